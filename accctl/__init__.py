@@ -1,0 +1,26 @@
+"""Control of a switched antenna array. The names below are the public Python interface."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from accctl.errors import AccctlError, DeviceError, InputError
+
+if TYPE_CHECKING:
+    from accctl.codebook import Codebook
+    from accctl.dsp.kernel import sum_rates
+    from accctl.service.client import Client
+
+__all__ = ["AccctlError", "Client", "Codebook", "DeviceError", "InputError", "sum_rates"]
+
+# Loaded on first use, so that a client does not wait for numba.
+_HOMES = {
+    "Client": "accctl.service.client",
+    "Codebook": "accctl.codebook",
+    "sum_rates": "accctl.dsp.kernel",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'accctl' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)

@@ -1,0 +1,1 @@
+"""Drivers for real switches and front-ends. They register through entry points."""

@@ -1,0 +1,1 @@
+"""The simulator: scenes, impairments and simulated drivers."""

@@ -1,0 +1,28 @@
+import json
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+
+DATA = Path(os.environ.get("ACCCTL_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("data") and not DATA.is_dir():
+        pytest.skip("no outside data: set ACCCTL_TEST_DATA to its folder")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of outside data. Mark the test `data`."""
+    return DATA.resolve()
+
+
+@pytest.fixture(scope="session")
+def reference(data):
+    """Independently computed figures, kept beside the outside data."""
+    return json.loads((data.parent / "reference.json").read_text())
