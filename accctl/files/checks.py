@@ -1,0 +1,43 @@
+"""Limits and message parts that every format shares."""
+
+import math
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from accctl.errors import InputError
+
+MAX_VALUES = 2**25
+MAX_BYTES = 16 * MAX_VALUES
+
+
+def option(name: str, value: str) -> str:
+    """An option in both of its spellings."""
+    return f'--{name} {value} (or {name} = "{value}" under [sim])'
+
+
+def shape_text(shape: Sequence[int]) -> str:
+    return " x ".join(map(str, shape)) or "1"
+
+
+def check_size(shape: Sequence[int]) -> None:
+    """Refuse an array by its declared shape, before any memory is taken for it."""
+    if math.prod(max(int(length), 1) for length in shape) > MAX_VALUES:
+        raise InputError(
+            f"an array of {shape_text(shape)} is above the limit of {MAX_VALUES:,} values; "
+            "save a part of it"
+        )
+
+
+@contextmanager
+def parsing(kind: str) -> Iterator[None]:
+    """Report a library's failure as a damaged file: they raise all sorts on bad bytes."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(
+            f"a truncated or damaged {kind} file ({str(error)[:120]}); save or copy it again"
+        ) from error

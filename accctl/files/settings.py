@@ -1,0 +1,125 @@
+"""TOML files that users type: any letter case in names, and errors that name the key."""
+
+import tomllib
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Annotated, Any, TypeVar, get_args
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    ValidationError,
+    ValidationInfo,
+    model_validator,
+)
+from pydantic_core import ErrorDetails
+
+from accctl.errors import InputError, choose, nearest
+from accctl.files.text import read_text
+
+
+class Section(BaseModel):
+    """A table of a settings file. Unknown keys are refused."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fold_keys(cls, table: Any) -> Any:
+        if not isinstance(table, dict):
+            return table
+        folded: dict[str, Any] = {}
+        for key, value in table.items():
+            name = str(key).strip().lower()
+            if name in folded:
+                raise ValueError(f"'{name}' is given twice")
+            folded[name] = value
+        return folded
+
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+def _no_boolean(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("this needs a number, not true or false")
+    return value
+
+
+def located(path: Path, info: ValidationInfo) -> Path:
+    """A relative path starts at the folder of the file that names it."""
+    folder: Path = (info.context or {}).get("folder", Path())
+    found = (folder / path.expanduser()).absolute()
+    if not found.exists() and "\\" in str(path):  # typed on Windows
+        return located(Path(str(path).replace("\\", "/")), info)
+    return found
+
+
+Whole = Annotated[int, BeforeValidator(_no_boolean)]
+Real = Annotated[float, BeforeValidator(_no_boolean)]
+Located = Annotated[Path, AfterValidator(located)]
+
+
+def one_of(what: str, names: Iterable[str]) -> AfterValidator:
+    """For a string that must spell one of `names`."""
+    check: Callable[[str], str] = lambda word: choose(word, names, what)  # noqa: E731
+    return AfterValidator(check)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path)
+    try:
+        return tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        problem = error
+    # Word processors and web pages curl quotes and change spaces and minus signs.
+    plain = text.translate(str.maketrans("\u201c\u201d\u2018\u2019\u00a0\u2212", "\"\"'' -"))
+    try:
+        return tomllib.loads(plain)
+    except (tomllib.TOMLDecodeError, RecursionError):
+        hint = "; write a path with / or in 'single quotes'" if "\\" in text else ""
+        raise InputError(f"{path} is not valid TOML: {problem}{hint}") from None
+
+
+def validate(model: type[Model], table: Any, source: str, folder: Path = Path()) -> Model:
+    """`table` as a `model`, or one error that lists every wrong key of `source`."""
+    try:
+        return model.model_validate(table, context={"folder": folder})
+    except ValidationError as error:
+        problems = [_describe(model, details) for details in error.errors()[:8]]
+        raise InputError(f"{source}: " + "; ".join(problems)) from None
+
+
+def _describe(model: type[BaseModel], details: ErrorDetails) -> str:
+    names = [part[:60] for part in details["loc"] if isinstance(part, str)]
+    key = ".".join(names)
+    if details["type"] == "extra_forbidden":
+        return f"unknown key '{key}': {_suggest(model, names)}"
+    if details["type"] == "missing":
+        return f"'{key}' is missing"
+    if details["type"] == "model_type":
+        return f"{key or 'this'} must be a table of keys"
+    if details["type"] == "value_error":
+        return f"{key}: {details['ctx']['error']}".removeprefix(": ")
+    return f"{key} = {repr(details['input'])[:60]}: {details['msg'].replace('Input', 'it', 1)}"
+
+
+def _suggest(root: type[BaseModel], names: list[str]) -> str:
+    model = root
+    for name in names[:-1]:
+        model = _tables(model).get(name, model)
+    homes = [name for name, table in _tables(root).items() if names[-1] in table.model_fields]
+    if homes:
+        return "it belongs under " + " or ".join(f"[{home}]" for home in homes)
+    return nearest(names[-1], model.model_fields) if model.model_fields else "there are none"
+
+
+def _tables(model: type[BaseModel]) -> dict[str, type[BaseModel]]:
+    return {
+        name: kind
+        for name, field in model.model_fields.items()
+        for kind in (field.annotation, *get_args(field.annotation))
+        if isinstance(kind, type) and issubclass(kind, BaseModel)
+    }
