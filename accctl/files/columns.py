@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from accctl.errors import InputError
-from accctl.files.cells import is_complex, is_integer
+from accctl.files.cells import is_integer
 from accctl.files.table import Row
 
 _INDEX_NAME = re.compile(
@@ -41,47 +41,51 @@ def names_index(cell: str) -> bool:
 def drop_index(
     values: NDArray[np.complex128], head: list[Row], body: list[Row], skip: int
 ) -> NDArray[np.complex128]:
-    """`values` without the first columns that number the rows."""
+    """`values` without the columns that number the rows. It starts at cell `skip` of `body`."""
     width = len(body[0][1])
-    header = next((cells for _, cells in reversed(head) if len(cells) == width), None)
-    while values.shape[1] > 1 and _is_index(values, header[skip] if header else None, body, skip):
-        steps = np.diff(values[:, 0])
-        if (steps != 1).any():
-            number, cells = body[int((steps != 1).argmax()) + 1]
+    names = next((cells[skip:] for _, cells in reversed(head) if len(cells) == width), [])
+    real = np.flatnonzero(~values.imag.any(axis=0)).tolist()
+    # Only the first column is known by a blank name; elsewhere that is a merged cell.
+    index = [at for at in real if names and names_index(names[at]) and (names[at] or at == 0)]
+    if not index and 0 in real and not _first_is_user(names) and _counts(values[:, 0], body, skip):
+        index = [0]
+    if len(index) == values.shape[1]:
+        return values
+    for at in index:
+        if (wrong := np.diff(values[:, at]) != 1).any():
+            number, cells = body[int(wrong.argmax()) + 1]
             raise InputError(
-                f"line {number}: the row number {cells[skip][:40]!r} does not follow the one "
+                f"line {number}: the row number {cells[skip + at][:40]!r} does not follow the one "
                 "before; save a row for every pixel, once and in order, with a column a user"
             )
-        values, skip = values[:, 1:], skip + 1
-    names = [set(words(cell)) for cell in header[skip:]] if header else []
-    for column, name in enumerate(names):
+    if names:
         # A word that every column has describes the values, not a coordinate.
-        if (name - set.intersection(*names)) & _COORDINATES and not is_complex(
-            body[0][1][skip + column]
-        ):
-            raise InputError(
-                f"column {skip + column + 1} is headed as a coordinate, not a user; remove it"
-            )
-    return values
+        coordinates = _COORDINATES - set.intersection(*(set(words(name)) for name in names))
+        for at in real:
+            if at not in index and coordinates.intersection(words(names[at])):
+                raise InputError(
+                    f"column {skip + at + 1} is headed as a coordinate, not a user; remove it"
+                )
+    return np.delete(values, index, axis=1)
 
 
-def _is_index(values: NDArray[np.complex128], name: str | None, body: list[Row], at: int) -> bool:
-    column = values[:, 0]
-    if column.imag.any():
-        return False
-    if name is not None and names_index(name):
-        return True
-    counts = column[0] in (0, 1) and len(column) > 1 and (np.diff(column) == 1).all()
+def _first_is_user(names: list[str]) -> bool:
+    """Whether the first column is named like the second, as in h1,h2, or as a user."""
+    return len(names) > 1 and (words(names[0]) in (words(names[1]), ["user"]))
+
+
+def _counts(column: NDArray[np.complex128], body: list[Row], at: int) -> bool:
+    """Whether a first column that no header explains holds row numbers."""
     rest = [cell for _, cells in body[:50] for cell in cells[at + 1 :]]
-    stands_out = all(is_integer(cells[at]) for _, cells in body) and (
-        2 * sum(map(is_integer, rest)) < len(rest)
-    )
-    if name is not None and re.search(r"\d|user", name, re.IGNORECASE):
+    if not rest or column[0] == column[-1]:
         return False
+    steps = np.diff(column.real)
+    by_one = column[0] in (0, 1) and (steps == 1).all()
+    whole = all(is_integer(cells[at]) for _, cells in body)
     # Rising whole numbers beside measurements are row numbers, even where some are missing.
-    if stands_out and (counts or (len(column) > 3 and (np.diff(column.real) >= 0).all())):
-        return bool(column[0] != column[-1])
-    if counts and len(column) > 3:
+    if whole and 2 * sum(map(is_integer, rest)) < len(rest):
+        return bool(by_one or (len(column) > 3 and (steps >= 0).all()))
+    if by_one and len(column) > 3:
         raise InputError(
             f"line {body[0][0]}: column {at + 1} counts up like row numbers; add a header row "
             "that calls it 'pixel' if it holds them, or 'user1' if it holds values"

@@ -1,5 +1,6 @@
 """Finding the numbers in a table: below its titles and header, right of its row labels."""
 
+import re
 from collections import Counter
 
 import numpy as np
@@ -17,6 +18,7 @@ from accctl.files.cells import (
 from accctl.files.columns import drop_index, join_parts, names_index, words
 from accctl.files.table import Row, margin
 
+_COMPLEX_START = re.compile(r"[-+(\[]*\d*[.,]\d+(e[+-]\d+)?(\+\d|-[\d.,]+[ij])", re.IGNORECASE)
 _ROW_PARTS = {"re", "real", "im", "imag", "imaginary", "phase"}
 
 
@@ -98,11 +100,14 @@ def _is_damaged_data(cells: list[str], width: int, has_complex: bool) -> bool:
         return False
     filled = [cell for cell in cells if cell]
     like = [resembles_number(cell) for cell in filled]
+    if any(_COMPLEX_START.match(cell) for cell in [*filled, "".join(filled[:3])]):
+        return True
     if all(like) or any(is_complex(cell) and resembles_number(cell) for cell in filled):
         return True
     if has_complex:
         return len(cells) == width and any(is_complex(cell) and "." in cell for cell in filled)
-    return 2 * sum(like) >= len(like) and (like[0] or len(cells) == width)
+    surplus = 2 * sum(like) - len(like)
+    return surplus > 0 or (surplus == 0 and (like[0] or len(cells) == width))
 
 
 def _check_row(row: Row, width: int, skip: int) -> None:
