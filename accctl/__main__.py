@@ -1,0 +1,3 @@
+from accctl.cli import main
+
+main()

@@ -1,0 +1,148 @@
+"""The bench file. docs/bench-file.md describes every key."""
+
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from accctl.bench.addresses import CONTROL, EVENTS, tidy
+from accctl.codebook import FAMILIES, PAPER_FAMILIES, Codebook
+from accctl.codebook.book import MAX_CHAINS, MAX_PIXELS
+from accctl.files.settings import Located, Real, Section, Whole, one_of, read_toml, validate
+
+MAX_CAPTURE_VALUES = 2**22  # chains times samples: 32 MiB of complex64
+
+_LIGHT_M_S = 299_792_458.0
+
+Count = Annotated[Whole, Field(ge=1)]
+Index = Annotated[Whole, Field(ge=0)]
+Positive = Annotated[Real, Field(gt=0)]
+Amount = Annotated[Real, Field(ge=0)]
+Wait = Annotated[Real, Field(ge=0, le=60)]
+Decibels = Annotated[Real, Field(ge=-300, le=300)]
+Address = Annotated[str, AfterValidator(tidy)]
+Name = Annotated[str, AfterValidator(lambda name: name.strip().lower())]
+
+
+class ArraySection(Section):
+    pixels: Annotated[Count, Field(le=MAX_PIXELS)]
+    chains: Annotated[Count, Field(le=MAX_CHAINS)]
+    carrier_hz: Positive = 3.5e9
+    spacing_wavelengths: Positive = 0.5
+    wiring: Annotated[str, one_of("wiring", ["full"])] = "full"
+
+    @model_validator(mode="after")
+    def _fewer_chains(self) -> Self:
+        if self.chains > self.pixels:
+            raise ValueError(f"{self.chains} chains are more than the {self.pixels} pixels")
+        return self
+
+    @property
+    def wavelength_m(self) -> float:
+        return _LIGHT_M_S / self.carrier_hz
+
+
+class CodebookSection(Section):
+    families: tuple[Annotated[str, one_of("family", FAMILIES)], ...] = PAPER_FAMILIES
+    modules: Count = 4
+
+
+class SwitchSection(Section):
+    driver: Name = "sim"
+    settle_s: Wait = 0.0
+    options: dict[str, Any] = Field(default_factory=dict)  # a plug-in driver's own keys
+
+
+class FrontendSection(Section):
+    driver: Name = "sim"
+    sample_rate_hz: Positive = 1e6
+    full_scale: Positive | None = None
+    options: dict[str, Any] = Field(default_factory=dict)
+
+
+class PilotsSection(Section):
+    tones_hz: tuple[Real, ...] | None = None
+    users: Count | None = None
+    samples: Count | None = None
+
+    @model_validator(mode="after")
+    def _one_count(self) -> Self:
+        if self.tones_hz is not None and self.users not in (None, len(self.tones_hz)):
+            raise ValueError(f"users is {self.users}, but tones_hz lists {len(self.tones_hz)}")
+        return self
+
+    @property
+    def count(self) -> int | None:
+        return self.users if self.tones_hz is None else len(self.tones_hz)
+
+
+class TrainingSection(Section):
+    objective: Annotated[str, one_of("objective", ["sum-rate"])] = "sum-rate"
+    strategy: Name = "two-stage"
+
+
+class OnlineSection(Section):
+    check_s: Annotated[Real, Field(ge=0, le=3600)] = 0.1
+    retrain_s: Amount = 600.0
+    drop: Annotated[Real, Field(gt=0, le=1)] = 0.1
+    patience: Count = 3
+
+
+class SimSection(Section):
+    seed: Index = 1
+    channel: Located | None = None
+    variable: str | None = None
+    axes: str | None = None
+    decimal: Annotated[str, one_of("decimal mark", ["point", "comma"])] | None = None
+    frame_s: Positive = 1.0
+    snr_db: Annotated[Real, Field(ge=-100, le=120)] | None = None
+    power_dbm: Annotated[Real, Field(ge=-100, le=100)] = 10.0
+    noise_dbfs: Decibels = -60.0
+    clipping: bool = False
+    frequency_offset_hz: Amount = 0.0
+    chain_gain_db: Annotated[Amount, Field(le=100)] = 0.0
+    chain_phase_deg: Amount = 0.0
+    settle_s: Wait = 0.0
+    leakage_db: Annotated[Real, Field(lt=0)] | None = None
+    dead_chains: tuple[Index, ...] = ()
+    silent_users: tuple[Index, ...] = ()
+
+
+class ServiceSection(Section):
+    control: Address = CONTROL
+    events: Address = EVENTS
+    insecure: bool = False
+
+
+class BenchConfig(Section):
+    array: ArraySection
+    codebook: CodebookSection = Field(default_factory=CodebookSection)
+    switch: SwitchSection = Field(default_factory=SwitchSection)
+    frontend: FrontendSection = Field(default_factory=FrontendSection)
+    pilots: PilotsSection = Field(default_factory=PilotsSection)
+    training: TrainingSection = Field(default_factory=TrainingSection)
+    online: OnlineSection = Field(default_factory=OnlineSection)
+    sim: SimSection = Field(default_factory=SimSection)
+    service: ServiceSection = Field(default_factory=ServiceSection)
+
+    @classmethod
+    def load(cls, path: Path | str) -> "BenchConfig":
+        return validate(cls, read_toml(Path(path)), str(path), Path(path).parent)
+
+    @classmethod
+    def of(cls, **tables: dict[str, Any]) -> "BenchConfig":
+        """A bench from tables as they would stand in the file."""
+        return validate(cls, tables, "bench")
+
+    def changed(self, values: dict[str, Any], folder: Path = Path()) -> "BenchConfig":
+        """A copy with keys such as "training.strategy" replaced."""
+        tables = self.model_dump(exclude_unset=True)
+        for key, value in values.items():
+            table, _, name = key.strip().lower().partition(".")
+            tables.setdefault(table, {})[name] = value
+        return validate(BenchConfig, tables, "bench", folder)
+
+    def build_codebook(self) -> Codebook:
+        return Codebook.build(
+            self.array.pixels, self.array.chains, self.codebook.modules, self.codebook.families
+        )

@@ -1,0 +1,32 @@
+"""The objective that a bench file asks for."""
+
+from typing import Any
+
+from accctl.bench.bench import Bench
+from accctl.bench.config import BenchConfig
+from accctl.dsp.pilots import Pilots
+from accctl.errors import InputError
+from accctl.training.rate import RateObjective
+from accctl.training.steps import Objective
+
+
+def make_pilots(config: BenchConfig, users: int | None) -> Pilots:
+    """The bench file's tones; `users` counts where the file names none."""
+    if config.pilots.tones_hz is not None:
+        return Pilots.at(config.pilots.tones_hz, config.frontend.sample_rate_hz)
+    if (users := config.pilots.users or users) is None:
+        raise InputError("a real front-end needs tones_hz or users under [pilots]")
+    return Pilots.comb(users, config.frontend.sample_rate_hz)
+
+
+def make_objective(bench: Bench) -> Objective[Any]:
+    config = bench.config
+    pilots = make_pilots(config, bench.simulator.users if bench.simulator else None)
+    samples = config.pilots.samples or pilots.default_samples
+    if samples < pilots.fewest_samples:
+        raise InputError(
+            f"pilots.samples = {samples} cannot tell {len(pilots)} tones "
+            f"{pilots.spacings_hz.min():g} Hz apart; take at least {pilots.fewest_samples}"
+        )
+    bench.check_samples(samples)
+    return RateObjective(pilots, samples, config.frontend.full_scale or bench.frontend.full_scale)

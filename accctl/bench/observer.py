@@ -1,0 +1,40 @@
+"""How the work on a bench is followed: by the daemon's events, a progress bar or a test."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from accctl.arrays import Complexes
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """Samples and what they belong to. Row n is pixel `pixels[n]`, heard on chain `chains[n]`."""
+
+    samples: Complexes
+    pixels: tuple[int, ...]
+    chains: tuple[int, ...]
+    mask: bytes
+    number: int  # counts the bench's captures from 0
+    time_ns: int
+
+    def stamp(self) -> dict[str, Any]:
+        return {
+            "number": self.number,
+            "captured_ns": self.time_ns,
+            "pixels": list(self.pixels),
+            "chains": list(self.chains),
+            "mask": self.mask.hex(),
+        }
+
+
+class Observer:
+    """Override what is of interest. Calls come from the thread that drives the bench."""
+
+    def on_dwell(self, dwell: dict[str, Any], snapshot: Snapshot) -> None:
+        pass
+
+    def on_decision(self, decision: dict[str, Any]) -> None:
+        pass
+
+    def on_fault(self, fault: dict[str, Any]) -> None:
+        pass

@@ -1,0 +1,61 @@
+"""The command line. Commands import their heavy parts when they run, so that it starts quickly."""
+
+import logging
+import os
+import signal
+import sys
+from importlib.metadata import entry_points, version
+from typing import Annotated
+
+import typer
+
+from accctl.cli import codebook, demo, init, remote, serve, train
+from accctl.cli.output import complain
+from accctl.errors import AccctlError, InputError
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(version("accctl"))
+        raise typer.Exit
+
+
+def _options(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Control a switched antenna array. New here? Run `accctl demo`."""
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        callback=_options,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode="markdown",
+    )
+    for command in (demo.demo, init.init, codebook.codebook, train.train, serve.serve):
+        app.command()(command)
+    for name, command in remote.COMMANDS.items():
+        app.command(name, rich_help_panel="Talk to a running daemon")(command)
+    for point in entry_points(group="accctl.commands"):
+        app.command(point.name, rich_help_panel="Simulator")(point.load())
+    return app
+
+
+def main() -> None:
+    """Exit status: 0 done, 2 bad input, 1 a failure at run time."""
+    logging.basicConfig(format="%(levelname)s %(message)s")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # unwind, so the switch is left safe
+    # Idle BLAS threads spin, and every matrix here is small.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        build_app()(prog_name="accctl")
+    except AccctlError as error:
+        complain(f"error: {error}")
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    except OSError as error:
+        complain(f"error: {error}")
+        sys.exit(1)

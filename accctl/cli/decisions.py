@@ -1,0 +1,55 @@
+"""A decision, for people."""
+
+from typing import Any
+
+from accctl.cli.output import draw, glyphs, out, say, table
+
+
+def codeword_name(choice: dict[str, Any]) -> str:
+    if choice["family"] is None:
+        return "a pixel set outside the codebook"
+    return f"{choice['family']} (parameter {choice['parameter']}) at offset {choice['offset']}"
+
+
+def result(measured: dict[str, Any]) -> str:
+    return f"{measured['sum_rate']:.2f} bit/s/Hz"
+
+
+def one_line(decision: dict[str, Any]) -> str:
+    warned = "".join(f" [{warning['code']}]" for warning in decision["warnings"])
+    return (
+        f"{result(decision)} on {codeword_name(decision)}; {decision['strategy']}, "
+        f"{decision['dwells']} dwells, {decision['seconds']:.2f} s ({decision['reason']}){warned}"
+    )
+
+
+def show(decision: dict[str, Any], pixels: int) -> None:
+    say(
+        f"{decision['strategy']} chose {codeword_name(decision)}, "
+        f"in {decision['dwells']} dwells and {decision['seconds']:.2f} s",
+        "bold",
+    )
+    say(draw(decision["pixels"], pixels))
+    say(f"Pixels:    {' '.join(map(str, decision['pixels']))}")
+    say(f"SINR, dB:  {' '.join(f'{value:.1f}' for value in decision['sinr_db'])}")
+    say(f"Sum rate:  {decision['sum_rate']:.2f} bit/s/Hz, measured afresh on these pixels")
+    for warning in decision["warnings"]:
+        say(f"Warning:   {warning['code']}: {warning['message']}", "yellow")
+    if truth := decision["truth"]:
+        say("\nOn the simulator's true channel, in bit/s/Hz:")
+        bars(
+            {
+                "the chosen pixels": truth["sum_rate"],
+                "the best codeword": truth["best_sum_rate"],
+                "a fixed compact array": truth["compact_sum_rate"],
+            }
+        )
+
+
+def bars(values: dict[str, float]) -> None:
+    rows, longest = table("", "", "", left=(0, 2)), max(*values.values(), 1e-9)
+    for label, value in values.items():
+        rows.add_row(
+            f"  {label}", f"{value:.2f}", glyphs("\u2587", "=") * round(36 * value / longest)
+        )
+    out.print(rows)

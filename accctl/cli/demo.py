@@ -1,0 +1,45 @@
+"""`accctl demo`"""
+
+from contextlib import ExitStack
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from accctl.cli import decisions
+from accctl.cli.output import compiling, progress, say
+from accctl.service.child import child_daemon
+from accctl.service.client import Client
+
+_BENCH = """
+[array]
+pixels = 256
+chains = 16
+
+[sim]
+frequency_offset_hz = 5e3
+chain_gain_db = 3
+chain_phase_deg = 180
+
+[service]
+control = "tcp://127.0.0.1:*"
+events = "tcp://127.0.0.1:*"
+"""
+
+
+def demo() -> None:
+    """Start a daemon on a simulated bench, train it through the client, and show the gain."""
+    say("A simulated array has 256 antenna pixels but only 16 radio chains, and 10 users to serve.")
+    say("Which 16 pixels give the highest sum rate? Each try (a dwell) costs one switching.\n")
+    with ExitStack() as stack:
+        bench = Path(stack.enter_context(TemporaryDirectory())) / "bench.toml"
+        bench.write_text(_BENCH)
+        with compiling():
+            daemon = stack.enter_context(child_daemon(bench))
+        lab = stack.enter_context(Client(daemon.status["control"], timeout_s=30))
+        say(f"Started a daemon on {lab.address}; training it through the client.\n")
+        with progress("Training") as update:
+            decision = lab.train(on_progress=update)
+    decisions.show(decision, daemon.status["array"]["pixels"])
+    truth = decision["truth"]
+    gain = truth["sum_rate"] / truth["compact_sum_rate"]
+    say(f"\nThe same 16 chains carry {gain:.1f} times as much as on a fixed array.", "bold")
+    say("Next: `accctl init` writes a bench file, and `accctl train bench.toml` trains on it.")

@@ -1,0 +1,49 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from accctl.errors import InputError
+
+if TYPE_CHECKING:
+    from accctl.bench.config import BenchConfig
+
+BenchPath = Annotated[Path, Argument(metavar="BENCH.toml", help="The bench file.")]
+MaybeBench = Annotated[Path | None, Argument(metavar="[BENCH.toml]", help="The bench file.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
+Strategy = Annotated[str | None, Option(help="Instead of the bench file's strategy.")]
+Pixels = Annotated[int | None, Option(help="Antenna pixels, M.")]
+Chains = Annotated[int | None, Option(help="Radio chains, N.")]
+Modules = Annotated[int | None, Option(help="Modules of the modular array; 4 by default.")]
+Families = Annotated[str | None, Option(help="Codeword families, such as CA,USA.")]
+Seed = Annotated[int | None, Option(help="The simulator's seed.")]
+Channel = Annotated[Path | None, Option(help="Simulate on this channel file: (pixels, users).")]
+SnrDb = Annotated[float | None, Option(help="Scale the channel to this mean SNR of a sample.")]
+Variable = Annotated[str | None, Option(help="The variable to take from a .mat or .npz file.")]
+Axes = Annotated[str | None, Option(help="The file's axes, such as users,pixels.")]
+Decimal = Annotated[str | None, Option(help="A text file's decimal mark: point or comma.")]
+
+
+def words(text: str | None) -> list[str] | None:
+    return None if text is None else text.replace(",", " ").split()
+
+
+def configure(bench: Path | None, options: dict[str, Any]) -> "BenchConfig":
+    """The bench file with the given options on top, keyed like "sim.seed"; or a bench of them."""
+    from accctl.bench.config import BenchConfig
+
+    given = {key: value for key, value in options.items() if value is not None}
+    if bench is not None:
+        return BenchConfig.load(bench).changed(given)
+    if "array.chains" not in given or not given.keys() & {"sim.channel", "array.pixels"}:
+        source = "--channel" if "sim.channel" in options else "--pixels"
+        raise InputError(f"give a bench file, or {source} and --chains")
+    if "sim.channel" in given:
+        from accctl.files import read_channel
+
+        reading = {key: given.get(f"sim.{key}") for key in ("variable", "axes", "decimal")}
+        channel = read_channel(given["sim.channel"], chains=given["array.chains"], **reading)
+        given["array.pixels"] = channel.shape[1]
+    return BenchConfig.of(array={"pixels": 1, "chains": 1}).changed(given)

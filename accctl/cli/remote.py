@@ -1,0 +1,183 @@
+"""The commands that talk to a running daemon."""
+
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from accctl.bench.addresses import CONTROL
+from accctl.cli import decisions, options
+from accctl.cli.output import complain, draw, note, note_simulation, print_json, say
+from accctl.errors import InputError
+from accctl.service.client import Client
+from accctl.service.results import Event, Status
+
+Control = Annotated[
+    str,
+    Option(envvar="ACCCTL_CONTROL", help="The daemon's control address, or its bench file."),
+]
+
+
+def connect(control: str) -> Client:
+    if control.lower().endswith(".toml"):
+        control = options.configure(Path(control), {}).service.control
+    return Client(control)
+
+
+def status(control: Control = CONTROL, as_json: options.Json = False) -> None:
+    """Show the daemon's state and its latest decision."""
+    with connect(control) as lab:
+        _report(lab.status(), as_json)
+
+
+def start(
+    strategy: options.Strategy = None, control: Control = CONTROL, as_json: options.Json = False
+) -> None:
+    """Enter the online loop: train, hold the choice, and train again when due."""
+    with connect(control) as lab:
+        _report(lab.start(strategy), as_json)
+
+
+def stop(control: Control = CONTROL, as_json: options.Json = False) -> None:
+    """Leave the online loop and cancel any training. The daemon keeps running."""
+    with connect(control) as lab:
+        _report(lab.stop(), as_json)
+
+
+def set_pixels(
+    pixels: Annotated[list[str], Argument(help="One pixel a chain, such as 0,4,8-11.")],
+    control: Control = CONTROL,
+    as_json: options.Json = False,
+) -> None:
+    """Switch to the given pixels."""
+    chosen = sorted(
+        pixel for word in options.words(" ".join(pixels)) or [] for pixel in _span(word)
+    )
+    with connect(control) as lab:
+        now = lab.status()
+        note_simulation(now.simulated, now["devices"])
+        mask = lab.set(chosen)
+    if as_json:
+        print_json({"pixels": chosen, "mask": mask})
+    else:
+        say(draw(chosen, now["array"]["pixels"]))
+
+
+def capture(
+    file: Annotated[Path, Argument(help="A new .npz file: the samples and what they belong to.")],
+    samples: Annotated[int | None, Option(help="Samples on each chain.")] = None,
+    control: Control = CONTROL,
+    as_json: options.Json = False,
+) -> None:
+    """Save a snapshot of the pixels that are set."""
+    import numpy as np
+
+    from accctl.files.writing import new_file
+
+    if file.suffix.lower() not in (".npz", ".npy"):
+        raise InputError(f"{file} must end in .npz, or in .npy for the samples alone")
+    with connect(control) as lab, new_file(file) as stream:
+        now = lab.status()
+        note_simulation(now.simulated, now["devices"])
+        shot = lab.capture(samples)
+        if file.suffix.lower() == ".npz":
+            np.savez(stream, format_version=1, **shot)
+        else:
+            np.save(stream, shot.samples)
+    if as_json:
+        print_json({key: value for key, value in shot.items() if key != "samples"})
+    else:
+        where = f"pixels {' '.join(map(str, shot.pixels))}" if shot.pixels else "no pixel set"
+        say(f"Saved {shot['shape'][0]} chains by {shot['shape'][1]} samples to {file} ({where})")
+
+
+def watch(
+    control: Control = CONTROL,
+    dwells: Annotated[bool, Option("--dwells", help="Show every dwell too.")] = False,
+    count: Annotated[int | None, Option(min=1, help="Exit after this many decisions.")] = None,
+    as_json: Annotated[bool, Option("--json", help="Print one JSON object a line.")] = False,
+) -> None:
+    """Follow the daemon's decisions and faults, starting with the latest decision."""
+    topics = ["decision", "fault", "status", *["dwell"] * dwells]
+    with connect(control) as lab, lab.events(*topics) as events:
+        now = lab.status()
+        note_simulation(now.simulated, now["devices"])
+        latest, shown, silent = None, 0, False
+        try:
+            while count is None or shown < count:
+                if (event := events.get(1.0)) is None:
+                    if events.silent and not silent:
+                        complain("The daemon is silent; waiting for it")
+                    silent = events.silent
+                    continue
+                _note_losses(event)
+                topic, data, silent = event.topic, event.data, False
+                if topic == "status":  # it carries a decision from before we came, or a missed one
+                    topic, data = "decision", data["decision"] or {}
+                if topic == "decision":
+                    if data.get("decided_ns", latest) == latest:
+                        continue
+                    latest, shown = data["decided_ns"], shown + 1
+                _show(topic, data, as_json)
+        except KeyboardInterrupt:
+            pass
+
+
+def _note_losses(event: Event) -> None:
+    if event.restarted:
+        note("The daemon has restarted")
+    if event.missed and event.topic != "status":
+        complain(f"Missed {event.missed} {event.topic} events")
+
+
+def _show(topic: str, data: dict[str, Any], as_json: bool) -> None:
+    if as_json:
+        print_json({"topic": topic} | data)
+        return
+    if topic == "decision":
+        when, text = data["decided_ns"], decisions.one_line(data)
+    elif topic == "dwell":
+        when = data["captured_ns"]
+        text = f"{data['stage']}: {decisions.result(data)} on {decisions.codeword_name(data)}"
+    else:
+        when, text = data["at_ns"], f"{data['code']}: {data['message']}"
+    say(f"{time.strftime('%H:%M:%S', time.localtime(when / 1e9))} {topic:8} {text}")
+
+
+def _report(now: Status, as_json: bool) -> None:
+    note_simulation(now.simulated, now["devices"])
+    if as_json:
+        print_json(now)
+        return
+    scan = (
+        f", dwell {now.progress['dwells']} of at most {now.progress['most']}"
+        if now.progress
+        else ""
+    )
+    say(f"State:     {now.state}{scan}; the online loop is {'on' if now.online else 'off'}")
+    say(f"Pixels:    {' '.join(map(str, now.pixels)) or 'none (the safe state)'}")
+    if now["dwell"] and now["dwell"]["pixels"] == now.pixels:
+        say(f"Measured:  {decisions.result(now['dwell'])}")
+    say(f"Decision:  {decisions.one_line(now.decision) if now.decision else 'none yet'}")
+    if now.fault:
+        say(f"Last fault: {now.fault['code']}: {now.fault['message']}")
+
+
+def _span(word: str) -> range:
+    first, dash, last = word.partition("-")
+    ends = (first, last if dash else first)
+    if not all(end.isdecimal() and len(end) < 6 for end in ends) or int(ends[1]) < int(first):
+        raise InputError(f"{word!r} is neither a pixel number nor a range like 8-11")
+    return range(int(first), int(ends[1]) + 1)
+
+
+COMMANDS: dict[str, Callable[..., None]] = {
+    "status": status,
+    "watch": watch,
+    "start": start,
+    "stop": stop,
+    "set": set_pixels,
+    "capture": capture,
+}

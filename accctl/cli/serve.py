@@ -1,0 +1,47 @@
+"""`accctl serve`"""
+
+import logging
+import signal
+import sys
+from threading import Event
+from typing import Annotated, Any
+
+from typer import Option
+
+from accctl.cli import decisions, options
+from accctl.cli.output import note_simulation, print_json, say
+
+log = logging.getLogger("accctl")
+
+
+def serve(
+    bench: options.BenchPath,
+    start: Annotated[bool, Option("--start", help="Enter the online loop at once.")] = False,
+    as_json: Annotated[bool, Option("--json", help="Print the status as JSON when ready.")] = False,
+) -> None:
+    """Run the daemon until SIGINT or SIGTERM."""
+    config = options.configure(bench, {})
+    from accctl.bench.observer import Observer
+    from accctl.service import daemon
+
+    class Log(Observer):
+        def on_decision(self, decision: dict[str, Any]) -> None:
+            log.info("decision: %s", decisions.one_line(decision))
+
+        def on_fault(self, fault: dict[str, Any]) -> None:
+            log.warning("%s: %s", fault["code"], fault["message"])
+
+    def ready(status: dict[str, Any]) -> None:
+        note_simulation(status["simulated"], status["devices"])
+        if as_json:
+            print_json(status)
+        else:
+            say(f"Ready: control on {status['control']}, events on {status['events']}")
+
+    finished = Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: finished.set())
+    log.setLevel(logging.INFO)
+    sys.setswitchinterval(0.0005)  # how long a request can wait for the hardware thread's GIL
+    daemon.serve(config, finished, ready, start, [Log()])
+    log.info("stopped, with the switch in its safe state")

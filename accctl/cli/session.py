@@ -1,0 +1,45 @@
+"""A bench opened by a command, with its progress and faults on the terminal."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from accctl.bench.bench import Bench
+from accctl.bench.config import BenchConfig
+from accctl.bench.observer import Observer, Snapshot
+from accctl.bench.trainer import Trainer
+from accctl.cli.output import compiling, complain, note_simulation, progress
+
+
+class _Faults(Observer):
+    def on_fault(self, fault: dict[str, Any]) -> None:
+        complain(f"{fault['code']}: {fault['message']}")
+
+
+class _Progress(Observer):
+    def __init__(self, update: Callable[[int, int], None], most: int) -> None:
+        self._update, self._most = update, most
+
+    def on_dwell(self, dwell: dict[str, Any], snapshot: Snapshot) -> None:
+        self._update(dwell["index"] + 1, self._most)
+
+
+@contextmanager
+def opened(config: BenchConfig) -> Iterator[Trainer]:
+    trainer = Trainer(Bench(config))
+    trainer.bench.observers.append(_Faults())
+    with compiling():
+        trainer.warm_up()
+    with trainer.bench as bench:
+        note_simulation(bench.simulated, bench.identities)
+        yield trainer
+
+
+def train_with_progress(trainer: Trainer, strategy: str | None = None) -> dict[str, Any]:
+    with progress("Training") as update:
+        observer = _Progress(update, trainer.most_dwells(strategy))
+        trainer.bench.observers.append(observer)
+        try:
+            return trainer.train(strategy)
+        finally:
+            trainer.bench.observers.remove(observer)

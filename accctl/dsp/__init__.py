@@ -1,0 +1,1 @@
+"""Signal processing: pilots, channel estimates and rates. Import from the modules."""

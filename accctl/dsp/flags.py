@@ -1,0 +1,16 @@
+"""Named reasons to doubt a number."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+
+class Flag(NamedTuple):
+    code: str
+    message: str
+
+
+def listing(noun: str, numbers: Iterable[int]) -> str:
+    """For example "chain 3" or "chains 3, 7"."""
+    words = [str(number) for number in numbers]
+    shown = ", ".join(words[:16]) + (f" and {len(words) - 16} more" if len(words) > 16 else "")
+    return f"{noun}{'s' if len(words) > 1 else ''} {shown}"

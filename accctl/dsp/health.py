@@ -1,0 +1,88 @@
+"""What can be wrong with a snapshot's chains, told from the samples alone."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from accctl.arrays import Bools, Complexes, Floats, Ints
+from accctl.dsp.flags import Flag, listing
+from accctl.dsp.jit import compiled
+
+_GOOD, _NAN, _FLAT, _CLIPPED = range(4)
+
+
+class Screened(NamedTuple):
+    samples: Complexes  # the usable chains, as complex128, each scaled to a peak of 1
+    usable: Bools
+    peaks: Floats  # each chain's largest I or Q value, in the front-end's units
+    flags: list[Flag]
+
+
+def screen(samples: Complexes, full_scale: float | None, chains: Iterable[int]) -> Screened:
+    """Set aside the rows that hold NaN or never change, and flag those that clip.
+
+    `chains` names the chain behind each row.
+    """
+    scaled = np.array(samples, np.complex128, order="C")
+    peaks, states = _scale(scaled.view(np.float64), full_scale or np.inf)
+    if not states.any():
+        return Screened(scaled, states == _GOOD, peaks, [])
+    numbers = np.array(list(chains))
+    flags = [
+        Flag(code, f"{listing('chain', numbers[states == state])}: {words}")
+        for state, code, words in (
+            (_NAN, "nan-samples", "NaN or infinite samples, left out of the result"),
+            (_FLAT, "dead-chain", "the samples never change, left out of the result"),
+            (_CLIPPED, "clipping", "the ADC is clipping; lower the gain"),
+        )
+        if state in states
+    ]
+    usable = (states == _GOOD) | (states == _CLIPPED)
+    return Screened(scaled[usable], usable, peaks, flags)
+
+
+@compiled
+def _scale(parts: Floats, full_scale: float) -> tuple[Floats, Ints]:
+    """Scale rows of interleaved I and Q in place; return their peaks and states."""
+    peaks, states = np.zeros(len(parts)), np.zeros(len(parts), np.int8)
+    for n in range(len(parts)):
+        row = parts[n]
+        # Without the sign bit, doubles order as integers do, and that loop vectorises.
+        bits, top, changes = row.view(np.int64), 0, 0
+        for t in range(len(row)):
+            top = max(top, bits[t] & 0x7FFFFFFFFFFFFFFF)
+        for t in range(2, len(row)):
+            changes += bits[t] != bits[t - 2]
+        peak = np.array([top]).view(np.float64)[0]
+        if not np.isfinite(peak):
+            states[n] = _NAN
+        elif changes == 0 or peak < 1e-300:
+            peaks[n], states[n] = peak, _FLAT
+        else:
+            gain, at_top = 1 / peak, 0
+            for t in range(len(row)):
+                row[t] *= gain
+                at_top += abs(row[t]) > 0.9999
+            peaks[n] = peak
+            if peak >= 0.999 * full_scale or (at_top >= 4 and _piled_up(row)):
+                states[n] = _CLIPPED
+    return peaks, states
+
+
+@compiled
+def _piled_up(row: Floats) -> bool:
+    """Whether far more values sit on the peak than on the next level down.
+
+    A weak, coarsely quantised signal repeats its peak too, but repeats the next level more.
+    """
+    level, at_top, at_level = 0.0, 0, 0
+    for t in range(len(row)):
+        size = abs(row[t])
+        if size > 1 - 1e-9:
+            at_top += 1
+        elif size > level:
+            level, at_level = size, 1
+        elif size == level:
+            at_level += 1
+    return at_top >= 4 and at_top > 3 * at_level

@@ -1,0 +1,115 @@
+"""From one snapshot of the users' pilots to the channel, SINRs and sum rate."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from accctl.arrays import Bools, Complexes, Floats
+from accctl.dsp.flags import Flag, listing
+from accctl.dsp.health import screen
+from accctl.dsp.pilots import Pilots
+from accctl.dsp.rates import mmse, sum_rate
+from accctl.dsp.tones import fit_tones
+from accctl.errors import InputError
+
+SINR_FLOOR_DB = -60.0  # stands for "not heard" where minus infinity cannot be written
+
+
+@dataclass(frozen=True, eq=False)
+class RateMeasurement:
+    """Rows follow the snapshot's; a row that could not be used holds zeros."""
+
+    channel: Complexes  # (chains, users), over the noise: |h|^2 is the SNR of a sample
+    variance: float  # of the error in an entry of `channel`
+    noise: Floats  # each chain's noise amplitude, in the front-end's units
+    peaks: Floats  # each chain's largest I or Q value, likewise
+    tones_hz: Floats  # where each user was found
+    heard: Bools
+    sinr: Floats
+    weights: Complexes  # MMSE combiners for `channel`
+    flags: list[Flag]
+
+    @property
+    def sum_rate(self) -> float:
+        return sum_rate(self.sinr)
+
+    @property
+    def sinr_db(self) -> Floats:
+        return 10 * np.log10(np.maximum(self.sinr, 10 ** (SINR_FLOOR_DB / 10)))
+
+    @property
+    def combiners(self) -> Complexes:
+        """(chains, users), of unit norm, for raw samples y: user k's signal is v_k^H y."""
+        usable = self.noise > 0
+        raw = np.zeros_like(self.weights)
+        raw[usable] = self.weights[usable] * (self.noise.max() / self.noise[usable, None])
+        norms = np.linalg.norm(raw, axis=0)
+        return raw / np.where(norms > 0, norms, 1)
+
+
+class RateMeter:
+    """Measures snapshots. Each fit starts from the last one's frequencies, which saves time."""
+
+    def __init__(self, pilots: Pilots, full_scale: float | None = None) -> None:
+        self.pilots = pilots
+        self._full_scale = full_scale
+        self._length = 0
+        self._frequencies: Floats | None = None
+
+    def measure(self, samples: Complexes, chains: Sequence[int] | None = None) -> RateMeasurement:
+        """Measure (chains, samples). `chains` names the chain behind each row, for the flags."""
+        rows, length = samples.shape
+        users, chains = len(self.pilots), chains or range(rows)
+        if length != self._length:
+            self._prepare(length)
+        clean = screen(samples, self._full_scale, chains)
+        channel, noise = np.zeros((rows, users), np.complex128), np.zeros(rows)
+        heard, variance, live = np.zeros(users, np.bool_), 0.0, len(clean.samples)
+        if live:
+            fit = fit_tones(clean.samples, self._centres, self._widths, self._frequencies)
+            self._frequencies = fit.frequencies
+            amplitudes = np.sqrt(fit.noise)
+            channel[clean.usable] = fit.channel[:, :users] / amplitudes[:, None]
+            noise[clean.usable] = amplitudes * clean.peaks[clean.usable]
+            heard = fit.energies[:users] > _above_noise(live)
+            variance = float(fit.variances[:users].sum()) / users
+        sinr, weights = mmse(channel, variance * live / rows)
+        flags = clean.flags + _deaf_chains(channel, variance, clean.usable, chains)
+        if not heard.all():
+            silent = listing("user", np.flatnonzero(~heard))
+            flags.append(Flag("silent-user", f"{silent}: no pilot tone above the noise"))
+        found = self._centres if self._frequencies is None else self._frequencies
+        tones_hz = found[:users] * (self.pilots.sample_rate_hz / (2 * np.pi))
+        return RateMeasurement(
+            channel, variance, noise, clean.peaks, tones_hz, heard, sinr, weights, flags
+        )
+
+    def _prepare(self, length: int) -> None:
+        if length < self.pilots.fewest_samples:
+            raise InputError(
+                f"{length} samples cannot tell these tones apart; "
+                f"take at least {self.pilots.fewest_samples}"
+            )
+        self._centres, self._widths = self.pilots.windows(length)
+        self._frequencies = None
+        self._length = length
+
+
+def _above_noise(terms: int) -> float:
+    """A level that a sum of `terms` unit exponentials passes less than once in 100,000 times."""
+    return float(terms + 4.5 * terms**0.5 + 8)
+
+
+def _deaf_chains(
+    channel: Complexes, variance: float, usable: Bools, chains: Sequence[int]
+) -> list[Flag]:
+    """Chains with nothing but noise, while the median chain hears the users 30 dB better."""
+    parts = channel.view(np.float64)
+    energies = np.einsum("ij,ij->i", parts, parts)
+    level = variance * _above_noise(channel.shape[1])
+    if energies.min() > level or np.median(energies) < 1000 * variance * channel.shape[1]:
+        return []
+    deaf = [chains[row] for row in np.flatnonzero(usable & (energies <= level)).tolist()]
+    words = "noise but no pilot; the chain, its cable or the pixel on it is dead"
+    return [Flag("dead-chain", f"{listing('chain', deaf)}: {words}")] if deaf else []

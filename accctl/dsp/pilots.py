@@ -1,0 +1,79 @@
+"""The users' pilot tones, and where each may be found."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from accctl.arrays import Floats
+from accctl.dsp.rates import MAX_USERS
+from accctl.errors import InputError
+
+# A transmitter may be off by a quarter of the spacing; the rest is room for estimation error.
+_SEARCH_SHARE = 0.3
+_COMB_SHARE = 0.8  # of the band: front-ends roll off toward its edges
+_SPARE_SAMPLES = 8  # beyond one a tone, to measure the noise from
+
+
+@dataclass(frozen=True, eq=False)
+class Pilots:
+    """One tone a user, in hertz from the carrier."""
+
+    tones_hz: Floats
+    spacings_hz: Floats  # from each tone to its nearest neighbour
+    sample_rate_hz: float
+
+    @classmethod
+    def at(cls, tones_hz: Sequence[float], sample_rate_hz: float) -> "Pilots":
+        tones = np.array(tones_hz, np.float64)
+        if not 1 <= len(tones) <= MAX_USERS:
+            raise InputError(f"there must be 1 to {MAX_USERS} tones, not {len(tones)}")
+        if abs(worst := max(tones, key=abs)) >= sample_rate_hz / 2:
+            raise InputError(
+                f"the tone at {worst:g} Hz is outside the band of +-{sample_rate_hz / 2:g} Hz; "
+                "tones_hz count from the carrier"
+            )
+        if len(tones) == 1:
+            spacing = np.clip(2 * abs(tones), sample_rate_hz / 10, sample_rate_hz / 2)
+            return cls(tones, spacing, sample_rate_hz)
+        gaps = np.abs(tones[:, None] - tones)
+        gaps = np.minimum(gaps, sample_rate_hz - gaps)
+        np.fill_diagonal(gaps, np.inf)
+        spacings = gaps.min(axis=1)
+        if spacings.min() == 0:
+            raise InputError(f"two users share the tone at {tones[spacings.argmin()]:g} Hz")
+        return cls(tones, spacings, sample_rate_hz)
+
+    @classmethod
+    def comb(cls, users: int, sample_rate_hz: float) -> "Pilots":
+        """Evenly spaced tones that stay off 0 Hz, where a receiver's own oscillator leaks."""
+        if users > MAX_USERS:
+            raise InputError(f"{users} users are past the limit of {MAX_USERS}")
+        slots = users + users % 2
+        tones = (np.arange(users) - (slots - 1) / 2) * _COMB_SHARE * sample_rate_hz / slots
+        return cls.at(tones.tolist(), sample_rate_hz)
+
+    def __len__(self) -> int:
+        return len(self.tones_hz)
+
+    @property
+    def fewest_samples(self) -> int:
+        """The shortest capture that puts the closest tones one frequency bin apart."""
+        resolving = int(np.ceil(self.sample_rate_hz / self.spacings_hz.min() - 1e-9))
+        return max(resolving, len(self) + _SPARE_SAMPLES)
+
+    @property
+    def default_samples(self) -> int:
+        return max(256, 1 << (3 * self.fewest_samples - 1).bit_length())
+
+    def windows(self, samples: int) -> tuple[Floats, Floats]:
+        """The centre and half-width of each tone's search, in radians a sample.
+
+        A last entry of zero width stands for the receiver's offset at 0 Hz, where that is at
+        least a bin away from every search.
+        """
+        centres = 2 * np.pi * self.tones_hz / self.sample_rate_hz
+        widths = 2 * np.pi * _SEARCH_SHARE * self.spacings_hz / self.sample_rate_hz
+        if (np.abs(centres) - widths).min() >= 2 * np.pi / samples:
+            return np.append(centres, 0.0), np.append(widths, 0.0)
+        return centres, widths

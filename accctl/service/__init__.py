@@ -1,0 +1,1 @@
+"""The daemon and its client. docs/wire.md is the contract between them."""

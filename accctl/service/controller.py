@@ -1,0 +1,179 @@
+"""The one thread that owns the hardware, and the queue of work for it."""
+
+import logging
+import time
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import Future
+from threading import Condition, Thread
+from typing import Any
+
+import numpy as np
+
+from accctl.bench.observer import Observer, Snapshot
+from accctl.bench.online import OnlineLoop
+from accctl.bench.trainer import Trainer
+from accctl.codebook import pack
+from accctl.errors import AccctlError, CancelledError
+from accctl.service.states import State, move
+from accctl.service.wire import MAX_QUEUED
+
+log = logging.getLogger(__name__)
+
+Work = Callable[[], Any]
+
+
+class Controller(Observer):
+    """The public methods validate and queue; they are called from the socket thread."""
+
+    def __init__(self, trainer: Trainer) -> None:
+        self._trainer, self._bench = trainer, trainer.bench
+        self._bench.observers.insert(0, self)  # first, so that a status is never behind an event
+        self._state = State.IDLE
+        self._loop: OnlineLoop | None = None
+        self._next_check = 0.0
+        self._jobs: deque[tuple[Work, Future[Any]]] = deque()
+        self._changed = Condition()
+        self._closing = False
+        self.progress: dict[str, Any] | None = None
+        self._latest: dict[str, Any] = dict.fromkeys(["decision", "dwell", "fault"])
+        self._thread = Thread(target=self._run, name="hardware", daemon=True)
+        self._thread.start()
+
+    def status(self) -> dict[str, Any]:
+        pixels = self._bench.route.pixels
+        return {
+            "state": self._state.value,
+            "online": self._loop is not None,
+            "progress": self.progress,
+            "pixels": pixels,
+            "mask": pack(pixels, self._bench.config.array.pixels).hex(),
+            **self._latest,
+        }
+
+    def train(self, strategy: str | None) -> Future[Any]:
+        name = None if strategy is None else self._trainer.strategy_name(strategy)
+        return self._submit(lambda: self._train(name, "request"))
+
+    def set(self, pixels: list[int]) -> Future[Any]:
+        chosen = self._bench.check_pixels(pixels)
+        training = self._state is State.TRAINING and not self._bench.cancel.is_set()
+        if training or self._loop is not None:
+            raise AccctlError("the daemon is choosing the pixels itself; send 'stop' first", "busy")
+        return self._submit(lambda: self._set(chosen))
+
+    def capture(self, samples: int | None) -> Future[Any]:
+        count = self._trainer.problem.objective.samples if samples is None else samples
+        self._bench.check_samples(count)
+        return self._submit(lambda: self._capture(count))
+
+    def start(self, strategy: str | None) -> None:
+        name = self._trainer.strategy_name(strategy)
+        with self._changed:
+            if self._loop is None or self._loop.strategy != name:
+                self._loop = OnlineLoop(self._trainer, name)
+            self._changed.notify()
+
+    def stop(self) -> Future[Any]:
+        """Leave the online loop and cancel all work. Done once the bench is at rest."""
+        with self._changed:
+            self._loop = None
+            self._bench.cancel.set()
+            while self._jobs:
+                self._jobs.popleft()[1].set_exception(CancelledError("stopped before it began"))
+            return self._submit(self._bench.cancel.clear)
+
+    def close(self) -> None:
+        with self._changed:
+            self.stop()
+            self._closing = True
+        self._thread.join()
+
+    def on_dwell(self, dwell: dict[str, Any], snapshot: Snapshot) -> None:
+        self._latest["dwell"] = dwell
+        if self.progress is not None:
+            self.progress = self.progress | {"dwells": dwell["index"] + 1}
+
+    def on_decision(self, decision: dict[str, Any]) -> None:
+        self._latest["decision"] = decision
+
+    def on_fault(self, fault: dict[str, Any]) -> None:
+        self._latest["fault"] = fault
+
+    def _submit(self, work: Work) -> Future[Any]:
+        future: Future[Any] = Future()
+        with self._changed:
+            if len(self._jobs) >= MAX_QUEUED:
+                raise AccctlError(f"{MAX_QUEUED} requests are waiting already, the limit", "busy")
+            self._jobs.append((work, future))
+            self._changed.notify()
+        return future
+
+    # Everything below runs on the hardware thread.
+
+    def _run(self) -> None:
+        while job := self._next_job():
+            work, future = job
+            try:
+                result = work()
+            except Exception as error:
+                failure = self._failed(error, requested=future is not None)
+                self._rest()
+                if future is not None:
+                    future.set_exception(failure)
+            else:
+                self._rest()
+                if future is not None:
+                    future.set_result(result)
+
+    def _next_job(self) -> tuple[Work, Future[Any] | None] | None:
+        with self._changed:
+            while not self._jobs:
+                if self._closing:
+                    return None
+                if (loop := self._loop) is None:
+                    self._changed.wait()
+                elif reason := loop.due():
+                    return lambda: self._train(None, reason), None
+                elif (wait_s := self._next_check - time.monotonic()) > 0:
+                    self._changed.wait(wait_s)
+                else:
+                    self._next_check = time.monotonic() + self._bench.config.online.check_s
+                    return loop.check, None
+            return self._jobs.popleft()
+
+    def _rest(self) -> None:
+        holding = self._loop is not None and self._state is not State.IDLE
+        self._state = move(self._state, State.HOLDING if holding else State.IDLE)
+        self.progress = None
+
+    def _failed(self, error: Exception, requested: bool) -> AccctlError:
+        if not isinstance(error, AccctlError):
+            log.exception("unexpected failure")
+            error = AccctlError(f"{type(error).__name__}: {error}", "internal")
+        if not requested and not isinstance(error, CancelledError):
+            self._loop = None
+            self._bench.report(error.code, f"the online loop has stopped: {error}")
+        return error
+
+    def _train(self, strategy: str | None, reason: str) -> dict[str, Any]:
+        loop = self._loop
+        name = self._trainer.strategy_name(strategy or (loop.strategy if loop else None))
+        self.progress = {"strategy": name, "dwells": 0, "most": self._trainer.most_dwells(name)}
+        self._state = move(self._state, State.TRAINING)
+        return (loop or self._trainer).train(name, reason)
+
+    def _set(self, pixels: tuple[int, ...]) -> dict[str, Any]:
+        self._bench.set(pixels)
+        return {"pixels": pixels, "mask": pack(pixels, self._bench.config.array.pixels).hex()}
+
+    def _capture(self, samples: int) -> dict[str, Any]:
+        snapshot = self._bench.capture(samples)
+        data = np.ascontiguousarray(snapshot.samples, "<c8")
+        return snapshot.stamp() | {
+            "shape": data.shape,
+            "dtype": "<c8",
+            "data": data.data.cast("B"),
+            "sample_rate_hz": self._bench.config.frontend.sample_rate_hz,
+            "simulated": self._bench.simulated,
+        }

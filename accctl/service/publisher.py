@@ -1,0 +1,45 @@
+"""The event socket."""
+
+import secrets
+import time
+from threading import Lock
+from typing import Any
+
+import zmq
+
+from accctl.bench.observer import Observer, Snapshot
+from accctl.service import wire
+
+
+class Publisher(Observer):
+    """Numbers and sends events from any thread. It never waits for a subscriber."""
+
+    def __init__(self, socket: zmq.Socket[bytes]) -> None:
+        self.boot = secrets.token_hex(8)  # tells a restarted daemon's numbering from a gap
+        self._socket = socket
+        self._sent = dict.fromkeys(wire.TOPICS, 0)
+        self._lock = Lock()
+
+    def publish(self, topic: str, payload: dict[str, Any]) -> None:
+        with self._lock:
+            head = {
+                "v": wire.VERSION,
+                "seq": self._sent[topic],
+                "time_ns": time.time_ns(),
+                "boot": self.boot,
+            }
+            if topic == "status":
+                payload = payload | {"published": self._sent}
+            body = wire.encode(payload | head)
+            self._socket.send(topic.encode(), zmq.SNDMORE)
+            self._socket.send(body)
+            self._sent[topic] += 1
+
+    def on_dwell(self, dwell: dict[str, Any], snapshot: Snapshot) -> None:
+        self.publish("dwell", dwell)
+
+    def on_decision(self, decision: dict[str, Any]) -> None:
+        self.publish("decision", decision)
+
+    def on_fault(self, fault: dict[str, Any]) -> None:
+        self.publish("fault", fault)

@@ -1,0 +1,67 @@
+"""What the client returns: the wire's maps, whose keys can also be read as typed attributes."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from accctl.arrays import Complexes
+
+
+class _Map(dict[str, Any]):
+    if not TYPE_CHECKING:  # so that a type checker still catches a mistyped attribute
+
+        def __getattr__(self, name: str) -> Any:
+            try:
+                return self[name]
+            except KeyError:
+                raise AttributeError(name) from None
+
+
+class Decision(_Map):
+    strategy: str
+    objective: str
+    pixels: list[int]
+    mask: str
+    family: str | None
+    parameter: int | None
+    offset: int | None
+    dwells: int
+    seconds: float
+    sum_rate: float | None
+    sinr_db: list[float] | None
+    angles_deg: list[float] | None
+    warnings: list[dict[str, str]]
+    reason: str
+    simulated: bool
+    truth: dict[str, Any] | None
+
+
+class Status(_Map):
+    state: str
+    online: bool
+    simulated: bool
+    pixels: list[int]
+    mask: str
+    progress: dict[str, Any] | None
+    decision: Decision | None
+    fault: dict[str, Any] | None
+    events: str
+    boot: str
+
+
+class Capture(_Map):
+    samples: "Complexes"  # (chains, samples); row n is pixel pixels[n]
+    pixels: list[int]
+    chains: list[int]
+    mask: str
+    captured_ns: int
+    sample_rate_hz: float
+    simulated: bool
+
+
+@dataclass(frozen=True)
+class Event:
+    topic: str
+    data: dict[str, Any]
+    missed: int  # events of this topic lost just before this one
+    restarted: bool  # the first event from a restarted daemon

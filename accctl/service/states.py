@@ -1,0 +1,24 @@
+"""The daemon's states and the legal moves between them."""
+
+from enum import StrEnum
+
+
+class State(StrEnum):
+    IDLE = "idle"  # waits for requests
+    TRAINING = "training"
+    HOLDING = "holding"  # the online loop keeps measuring its choice
+    FAULT = "fault"  # a device is lost
+
+
+MOVES = {
+    State.IDLE: {State.TRAINING, State.FAULT},
+    State.TRAINING: {State.IDLE, State.HOLDING, State.FAULT},
+    State.HOLDING: {State.IDLE, State.TRAINING, State.FAULT},
+    State.FAULT: {State.IDLE},
+}
+
+
+def move(state: State, to: State) -> State:
+    if to is not state and to not in MOVES[state]:
+        raise RuntimeError(f"the daemon cannot go from {state} to {to}")
+    return to

@@ -1,0 +1,1 @@
+"""Strategies and objectives. Nothing here does I/O or reads a clock."""

@@ -1,0 +1,76 @@
+"""What a strategy says and hears.
+
+A strategy is a generator. It yields a Probe, is sent that dwell's Measurement, and returns a
+Choice. Its last probe is the chosen pixel set, so the choice is set and freshly measured.
+"""
+
+from collections.abc import Callable, Generator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Generic, Protocol, TypeVar
+
+from accctl.arrays import Complexes
+from accctl.codebook import Codebook
+from accctl.dsp.flags import Flag
+
+Measurement = TypeVar("Measurement")
+
+
+@dataclass(frozen=True)
+class Probe:
+    pixels: tuple[int, ...]  # ascending
+    stage: str  # names the part of the strategy in events
+    samples: int | None = None  # None: the bench's usual number
+
+
+@dataclass(frozen=True)
+class Choice(Generic[Measurement]):
+    pixels: tuple[int, ...]
+    measurement: Measurement
+    flags: list[Flag] = field(default_factory=list)
+
+
+class Objective(Protocol[Measurement]):
+    """What is measured in a dwell, and how good it is."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def samples(self) -> int: ...
+
+    def measure(
+        self, samples: Complexes, pixels: Sequence[int], chains: Sequence[int]
+    ) -> Measurement: ...
+
+    def score(self, measurement: Measurement) -> float:
+        """Higher is better."""
+
+    def flags(self, measurement: Measurement) -> list[Flag]: ...
+
+    def summary(self, measurement: Measurement) -> dict[str, Any]:
+        """The measurement's keys in a `dwell` event."""
+
+    def report(self, measurement: Measurement) -> dict[str, Any]:
+        """Its keys in a decision."""
+
+
+@dataclass(frozen=True)
+class Problem(Generic[Measurement]):
+    """All that a strategy may know beforehand. The simulator's true channel is no part of it."""
+
+    codebook: Codebook
+    objective: Objective[Measurement]
+
+
+Steps = Generator[Probe, Measurement, Choice[Measurement]]
+
+
+@dataclass(frozen=True)
+class Strategy:
+    steps: Callable[[Problem[Any]], Steps[Any]]
+    most_dwells: Callable[[Problem[Any]], int]  # the check included
+
+
+def check(pixels: tuple[int, ...]) -> Steps[Measurement]:
+    """Set the winner and measure it afresh: the best of many noisy scores is too high."""
+    return Choice(pixels, (yield Probe(pixels, "check")))

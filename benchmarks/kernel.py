@@ -1,0 +1,61 @@
+"""Scoring a whole codebook (M=256, N=16)"""
+
+import subprocess
+import sys
+
+import numpy as np
+
+from accctl import Codebook, sum_rates
+from benchmarks.timing import fastest, one_core, report
+
+LARGE = """
+import numpy, accctl
+codebook = accctl.Codebook.build(2560, 16)
+codebook[int(accctl.sum_rates(numpy.random.default_rng(0).normal(size=(2560, 10)), codebook).argmax())]
+print(next(line for line in open("/proc/self/status") if "VmHWM" in line).split()[1])
+"""
+
+
+def channel(pixels, users):
+    return 10 * np.random.default_rng(0).normal(size=(pixels, 2 * users)).view(complex)
+
+
+def batched_numpy(matrix, indices):
+    """Gather, matmul and inv, on the smaller of the two forms."""
+    h = matrix[indices]
+    adjoint = h.conj().transpose(0, 2, 1)
+    chains, users = h.shape[1:]
+    if users <= chains:
+        errors = np.einsum("bii->bi", np.linalg.inv(adjoint @ h + np.eye(users))).real
+    else:
+        combiners = np.linalg.inv(h @ adjoint + np.eye(chains)) @ h
+        errors = 1 - np.einsum("bkn,bnk->bk", adjoint, combiners).real
+    return -np.log2(errors).sum(axis=1)
+
+
+def against_numpy(codebook, users, target):
+    matrix, indices = channel(256, users), np.array([word.pixels for word in codebook])
+    assert np.allclose(sum_rates(matrix, codebook), batched_numpy(matrix, indices))
+    ours, theirs = fastest(
+        lambda: sum_rates(matrix, codebook),
+        lambda: batched_numpy(matrix, indices),
+        rounds=7 if users <= 10 else 2,
+    )
+    detail = f"{ours * 1e3:.1f} ms against {theirs * 1e3:.0f} ms"
+    report(
+        f"K={users}: speed over batched NumPy, one core", theirs / ours, "x", target, None, detail
+    )
+
+
+def run():
+    small, large = Codebook.build(256, 16), Codebook.build(2560, 16)
+    with one_core():
+        against_numpy(small, 10, 15)
+        few, many = channel(256, 10), channel(2560, 10)
+        times = fastest(lambda: sum_rates(few, small), lambda: sum_rates(many, large), rounds=5)
+    ratio = (times[1] / len(large)) / (times[0] / len(small))
+    detail = f"{len(large):,} codewords in {times[1]:.2f} s"
+    report("M=2560: time a codeword over that at M=256", ratio, at_most=1.5, detail=detail)
+    if sys.platform == "linux":
+        peak_kib = int(subprocess.check_output([sys.executable, "-c", LARGE]))
+        report("M=2560: peak memory of the whole process", peak_kib * 1024 / 1e6, "MB", at_most=500)

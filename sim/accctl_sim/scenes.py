@@ -1,0 +1,119 @@
+"""Scenes: the true channel of every pixel, over time. |h|^2 is the SNR of a sample."""
+
+from typing import Protocol
+
+import numpy as np
+
+from accctl.arrays import Complexes, Floats
+from accctl.bench.config import ArraySection, BenchConfig
+from accctl.dsp.rates import MAX_USERS, check_channel
+from accctl.errors import InputError
+from accctl.files import read_channel
+from accctl_sim.randomness import generator
+
+_USERS = 10
+_CENTRE_M, _RADIUS_M = 200.0, 50.0
+_SCATTERERS, _SCATTER_DB, _CLEARANCE_M = 3, -20.0, 1.0
+_NOISE_DBM = -174.0 + 70.0  # over 10 MHz
+
+
+class Scene(Protocol):
+    description: str
+
+    def channel(self, time_s: float) -> Complexes:
+        """(pixels, users). The same object for as long as nothing changes."""
+
+
+def make_scene(config: BenchConfig) -> Scene:
+    return Uplink(config) if config.sim.channel is None else Recorded(config)
+
+
+def pixel_positions_m(array: ArraySection) -> Floats:
+    spacing_m = array.spacing_wavelengths * array.wavelength_m
+    return (np.arange(array.pixels) - (array.pixels - 1) / 2) * spacing_m
+
+
+def near_field(array: ArraySection, places: Complexes) -> Complexes:
+    """(pixels, places): (r / r_m) exp(-2 pi j (r_m - r) / wavelength), for places x + jy."""
+    ranges = np.abs(places - 1j * pixel_positions_m(array)[:, None])
+    phases = -2 * np.pi * (ranges - np.abs(places)) / array.wavelength_m
+    response: Complexes = np.abs(places) / ranges * np.exp(1j * phases)
+    return response
+
+
+class Uplink:
+    """The paper's near-field uplink: users in a disc, each with three weak scatterers."""
+
+    def __init__(self, config: BenchConfig) -> None:
+        users, array = config.pilots.count or _USERS, config.array
+        if users > MAX_USERS:
+            raise InputError(f"{users} users are past the limit of {MAX_USERS}")
+        rng = generator(config.sim.seed, "scene")
+        places = _CENTRE_M + _RADIUS_M * np.sqrt(rng.random(users)) * _phases(rng, users)
+        channel = near_field(array, places) * _phases(rng, users)
+        for _ in range(_SCATTERERS):
+            gains = np.sqrt(10 ** (_SCATTER_DB / 10) / _SCATTERERS) * _phases(rng, users)
+            channel += near_field(array, _scatterers(rng, users)) * gains
+        channel *= array.wavelength_m / (4 * np.pi * np.abs(places))
+        channel *= 10 ** ((config.sim.power_dbm - _NOISE_DBM) / 20)
+        self._channel = check_channel(_scaled(channel, config.sim.snr_db), array.pixels)
+        self.description = f"the paper's uplink, {users} users, seed {config.sim.seed}"
+
+    def channel(self, time_s: float) -> Complexes:
+        return self._channel
+
+
+class Recorded:
+    """A channel file. Each instant lasts `frame_s`, and the last is followed by the first."""
+
+    def __init__(self, config: BenchConfig) -> None:
+        sim, array = config.sim, config.array
+        assert sim.channel is not None
+        raw = read_channel(
+            sim.channel,
+            chains=array.chains,
+            pixels=array.pixels,
+            variable=sim.variable,
+            axes=sim.axes,
+            decimal=sim.decimal,
+        )
+        frames, users = _scaled(raw, sim.snr_db), raw.shape[2]
+        if config.pilots.count not in (None, users):
+            raise InputError(
+                f"{sim.channel} has {users} users, but [pilots] has {config.pilots.count}"
+            )
+        try:
+            self._frames = [check_channel(frame, array.pixels) for frame in frames]
+        except InputError as error:
+            raise InputError(f"{sim.channel}: {error} (see --snr-db, or snr_db)") from None
+        self._frame_s = sim.frame_s
+        instants = f"{len(frames)} instants of " if len(frames) > 1 else ""
+        mean_db = 10 * np.log10(max(np.mean(np.abs(frames) ** 2), 1e-300))
+        self.description = (
+            f"{sim.channel.name}, {instants}{array.pixels} pixels by {users} users, "
+            f"mean SNR {mean_db:.1f} dB"
+        )
+
+    def channel(self, time_s: float) -> Complexes:
+        return self._frames[int(time_s / self._frame_s) % len(self._frames)]
+
+
+def _scaled(channel: Complexes, snr_db: float | None) -> Complexes:
+    if snr_db is None:
+        return channel
+    unit = channel / np.abs(channel).max()  # first, so that squaring cannot overflow
+    scaled: Complexes = unit * np.sqrt(10 ** (snr_db / 10) / np.mean(np.abs(unit) ** 2))
+    return scaled
+
+
+def _phases(rng: np.random.Generator, count: int) -> Complexes:
+    phases: Complexes = np.exp(2j * np.pi * rng.random(count))
+    return phases
+
+
+def _scatterers(rng: np.random.Generator, count: int) -> Complexes:
+    places = np.zeros(count, np.complex128)
+    while (close := places.real < _CLEARANCE_M).any():
+        angles = rng.uniform(-np.pi / 2, np.pi / 2, close.sum())
+        places[close] = rng.uniform(0, _CENTRE_M, close.sum()) * np.exp(1j * angles)
+    return places

@@ -1,0 +1,101 @@
+"""Formulas written straight from the paper, and ways to run the product as a user does."""
+
+import json
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from accctl.bench.bench import Bench
+from accctl.bench.config import BenchConfig
+from accctl.bench.observer import Observer
+from accctl.bench.trainer import Trainer
+
+ROOT = Path(__file__).parents[1]
+PAPER = {"pixels": 256, "chains": 16}
+SMALL = {"pixels": 32, "chains": 4}
+ROUGH = {"frequency_offset_hz": 10e3, "chain_gain_db": 6, "chain_phase_deg": 180}
+FREE_PORTS = {"control": "tcp://127.0.0.1:*", "events": "tcp://127.0.0.1:*"}
+
+
+def gaussian(rng, *shape):
+    return (rng.normal(size=shape) + 1j * rng.normal(size=shape)) / np.sqrt(2)
+
+
+def paper_sinr(channel):
+    """h_k^H (I + the other users' outer products)^-1 h_k, user by user."""
+    sinr = []
+    for k, h in enumerate(channel.T):
+        others = np.delete(channel, k, axis=1)
+        covariance = np.eye(len(h)) + others @ others.conj().T
+        sinr.append((h.conj() @ np.linalg.solve(covariance, h)).real)
+    return np.array(sinr)
+
+
+def paper_rate(channel):
+    return np.log2(1 + paper_sinr(channel)).sum()
+
+
+class Log(Observer):
+    def __init__(self):
+        self.dwells, self.snapshots, self.decisions, self.faults = [], [], [], []
+
+    def on_dwell(self, dwell, snapshot):
+        self.dwells.append(dwell)
+        self.snapshots.append(snapshot)
+
+    def on_decision(self, decision):
+        self.decisions.append(decision)
+
+    def on_fault(self, fault):
+        self.faults.append(fault)
+
+
+@contextmanager
+def training(config=None, **tables):
+    """A trainer on an open bench, and a log of what it does."""
+    log, bench = Log(), Bench(config or BenchConfig.of(**tables))
+    bench.observers.append(log)
+    trainer = Trainer(bench)
+    with bench:
+        yield trainer, log
+
+
+def codes(decision):
+    return {warning["code"] for warning in decision["warnings"]}
+
+
+def write_bench(folder, name="bench.toml", **tables):
+    lines = []
+    for table, keys in ({"array": SMALL, "service": FREE_PORTS} | tables).items():
+        lines += [f"[{table}]", *(f"{k} = {json.dumps(v, default=str)}" for k, v in keys.items())]
+    (folder / name).write_text("\n".join(lines) + "\n")
+    return folder / name
+
+
+def command(*arguments):
+    return [sys.executable, "-m", "accctl", *map(str, arguments)]
+
+
+def accctl(*arguments, status=0, **options):
+    done = subprocess.run(
+        command(*arguments), capture_output=True, text=True, timeout=170, **options
+    )
+    assert done.returncode == status, done.stderr
+    assert "Traceback" not in done.stderr
+    return done
+
+
+def accctl_json(*arguments, **options):
+    return json.loads(accctl(*arguments, "--json", **options).stdout)
+
+
+def eventually(condition, timeout_s=20):
+    deadline = time.monotonic() + timeout_s
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.01)
+    return result

@@ -1,0 +1,57 @@
+import numpy as np
+import pytest
+
+from tests.support import PAPER, ROUGH, SMALL, codes, paper_rate, training
+
+
+def test_two_stage_on_twenty_of_the_papers_scenes():
+    shares = []
+    for seed in range(20):
+        sim = ROUGH | {"seed": seed, "frequency_offset_hz": 20e3}
+        with training(array=PAPER, sim=sim) as (trainer, _):
+            decision = trainer.train()
+            channel = trainer.bench.simulator.true_channel()
+        true_rate = paper_rate(channel[decision["pixels"]])
+        assert decision["sum_rate"] == pytest.approx(true_rate, rel=0.02)
+        assert decision["truth"]["sum_rate"] == pytest.approx(true_rate)
+        assert decision["truth"]["compact_sum_rate"] == pytest.approx(paper_rate(channel[:16]))
+        assert not codes(decision)
+        shares.append(true_rate / decision["truth"]["best_sum_rate"])
+    assert np.mean(shares) >= 0.98
+
+
+def test_exhaustive_dwells_on_every_codeword_then_checks_the_best():
+    with training(array=SMALL, pilots={"users": 3}) as (trainer, log):
+        decision = trainer.train("Exhaustive")
+        assert list(trainer.bench.route.pixels) == decision["pixels"]
+    *scan, check = log.dwells
+    assert [dwell["mask"] for dwell in scan] == [w.mask.hex() for w in trainer.problem.codebook]
+    assert check["pixels"] == max(scan, key=lambda dwell: dwell["sum_rate"])["pixels"]
+    assert (decision["dwells"], decision["sum_rate"]) == (len(scan) + 1, check["sum_rate"])
+
+
+def test_the_stage_one_winner_stays_a_candidate(tmp_path):
+    channel = np.ones((16, 1))
+    channel[4:8] = 30
+    np.save(tmp_path / "h.npy", channel)
+    tables = {"codebook": {"families": ["CA"]}, "sim": {"channel": tmp_path / "h.npy"}}
+    with training(array={"pixels": 16, "chains": 4}, **tables) as (trainer, log):
+        assert trainer.train()["pixels"] == [4, 5, 6, 7]
+    assert [dwell["offset"] for dwell in log.dwells] == [0, 4, 8, 12, 5, 6, 7, 4]
+
+
+@pytest.mark.data
+def test_two_stage_follows_the_reference_scan(reference, data):
+    for entry in reference["sum_rate"]:
+        file = data.parent / entry["file"]
+        with training(
+            array={"pixels": len(np.load(file)), "chains": entry["chains"]},
+            codebook={"modules": entry["modules"]},
+            pilots={"samples": 16384 if entry["chains"] == 16 else 65536},
+            sim={"channel": file, "snr_db": entry["snr_db"]},
+        ) as (trainer, _):
+            trainer.bench.observers.clear()
+            decision = trainer.train()
+        assert decision["pixels"] == entry["two-stage"]["pixels"]
+        assert decision["dwells"] == entry["two-stage"]["codewords_scanned"] + 1
+        assert abs(decision["truth"]["sum_rate"] - entry["two-stage"]["sum_rate"]) < 1e-6
