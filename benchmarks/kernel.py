@@ -11,7 +11,8 @@ from benchmarks.timing import fastest, one_core, report
 LARGE = """
 import numpy, accctl
 codebook = accctl.Codebook.build(2560, 16)
-codebook[int(accctl.sum_rates(numpy.random.default_rng(0).normal(size=(2560, 10)), codebook).argmax())]
+rates = accctl.sum_rates(numpy.random.default_rng(0).normal(size=(2560, 10)), codebook)
+codebook[int(rates.argmax())]
 print(next(line for line in open("/proc/self/status") if "VmHWM" in line).split()[1])
 """
 

@@ -54,7 +54,7 @@ class Receiver:
             heard += leaks @ channel
         noise = self._noise.standard_normal((len(heard), 2 * count)).view(np.complex128)
         samples = (self._signal(heard, index, count) + noise * np.sqrt(0.5)) * self._gains[:, None]
-        output = samples.astype(np.complex64)
+        output: Complexes = samples.astype(np.complex64)
         if self._clipping:
             np.clip(output.view(np.float32), -1, 1, out=output.view(np.float32))
         return output
