@@ -9,7 +9,7 @@ from accctl.bench.config import MAX_CAPTURE_VALUES, BenchConfig
 from accctl.bench.devices import Simulated, make_frontend, make_switch
 from accctl.bench.observer import Observer, Snapshot
 from accctl.codebook import check_pixels, pack
-from accctl.codebook.wiring import Route, full_route
+from accctl.codebook.wiring import Route
 from accctl.errors import DeviceError, InputError
 
 
@@ -18,6 +18,7 @@ class Bench:
 
     def __init__(self, config: BenchConfig) -> None:
         self.config = config
+        self.wiring = config.build_wiring()
         self.switch = make_switch(config)
         self.frontend = make_frontend(config)
         self.simulator = self.frontend if isinstance(self.frontend, Simulated) else None
@@ -81,9 +82,9 @@ class Bench:
 
     def set(self, pixels: Sequence[int]) -> None:
         """Switch to one pixel a chain, or with no pixels to the safe state."""
-        route = full_route(self.check_pixels(pixels)) if len(pixels) else Route()
+        route = self.wiring.route(pixels) if len(pixels) else Route()
         self.switch.set(route)
-        self.route, self._unsettled_s = route, self.config.switch.settle_s
+        self.route, self._unsettled_s = route, self.config.switch.settle_s or self.switch.settle_s
         if self.simulator is not None:
             self.simulator.follow(route)
 

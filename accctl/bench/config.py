@@ -3,12 +3,25 @@
 from pathlib import Path
 from typing import Annotated, Any, Self
 
+import tomli_w
 from pydantic import AfterValidator, Field, model_validator
 
 from accctl.bench.addresses import CONTROL, EVENTS, tidy
 from accctl.codebook import FAMILIES, PAPER_FAMILIES, Codebook
 from accctl.codebook.book import MAX_CHAINS, MAX_PIXELS
-from accctl.files.settings import Located, Real, Section, Whole, one_of, read_toml, validate
+from accctl.codebook.wiring import PATTERNS, Wiring
+from accctl.files.settings import (
+    Located,
+    NameOrPath,
+    Real,
+    Section,
+    Whole,
+    name_or_path,
+    one_of,
+    read_toml,
+    validate,
+)
+from accctl.files.wiring import read_wiring
 
 MAX_CAPTURE_VALUES = 2**22  # chains times samples: 32 MiB of complex64
 
@@ -19,6 +32,7 @@ Index = Annotated[Whole, Field(ge=0)]
 Positive = Annotated[Real, Field(gt=0)]
 Amount = Annotated[Real, Field(ge=0)]
 Wait = Annotated[Real, Field(ge=0, le=60)]
+Timeout = Annotated[Real, Field(gt=0, le=60)]
 Decibels = Annotated[Real, Field(ge=-300, le=300)]
 Address = Annotated[str, AfterValidator(tidy)]
 Name = Annotated[str, AfterValidator(lambda name: name.strip().lower())]
@@ -29,7 +43,8 @@ class ArraySection(Section):
     chains: Annotated[Count, Field(le=MAX_CHAINS)]
     carrier_hz: Positive = 3.5e9
     spacing_wavelengths: Positive = 0.5
-    wiring: Annotated[str, one_of("wiring", ["full"])] = "full"
+    wiring: Annotated[NameOrPath, name_or_path("wiring", PATTERNS)] = "full"
+    dead_pixels: tuple[Index, ...] = ()
 
     @model_validator(mode="after")
     def _fewer_chains(self) -> Self:
@@ -49,7 +64,17 @@ class CodebookSection(Section):
 
 class SwitchSection(Section):
     driver: Name = "sim"
-    settle_s: Wait = 0.0
+    port: str | None = None  # a serial port, or a VISA resource name
+    profile: Annotated[NameOrPath, name_or_path("profile")] | None = None
+    baud: Count | None = None
+    visa_library: str = "@py"
+    identity: str | None = None  # text that the device's identity must contain
+    timeout_s: Timeout | None = None
+    settle_s: Wait | None = None
+    readback: Annotated[str, one_of("readback", ["always", "decisions", "never"])] = "always"
+    max_rate_hz: Annotated[Real, Field(ge=0.01)] | None = None
+    relay_budget: Count | None = None
+    relay_file: Located | None = None
     options: dict[str, Any] = Field(default_factory=dict)  # a plug-in driver's own keys
 
 
@@ -57,6 +82,16 @@ class FrontendSection(Section):
     driver: Name = "sim"
     sample_rate_hz: Positive = 1e6
     full_scale: Positive | None = None
+    address: str | None = None  # a ZeroMQ address, or a radio's device arguments
+    timeout_s: Timeout = 2.0
+    socket: Annotated[str, one_of("socket", ["pub", "push"])] = "pub"
+    tags: bool = True
+    latency_s: Wait = 0.1
+    channels: tuple[Index, ...] | None = None  # the radio's channel for each chain
+    gain_db: Real | None = None
+    antenna: str | None = None
+    clock_source: str | None = None
+    time_source: str | None = None
     options: dict[str, Any] = Field(default_factory=dict)
 
 
@@ -79,6 +114,10 @@ class PilotsSection(Section):
 class TrainingSection(Section):
     objective: Annotated[str, one_of("objective", ["sum-rate"])] = "sum-rate"
     strategy: Name = "two-stage"
+
+
+class RecoverySection(Section):
+    patience_s: Annotated[Real, Field(ge=0, le=86400)] = 10.0
 
 
 class OnlineSection(Section):
@@ -104,6 +143,7 @@ class SimSection(Section):
     chain_phase_deg: Amount = 0.0
     settle_s: Wait = 0.0
     leakage_db: Annotated[Real, Field(lt=0)] | None = None
+    dead_pixels: tuple[Index, ...] = ()
     dead_chains: tuple[Index, ...] = ()
     silent_users: tuple[Index, ...] = ()
 
@@ -121,6 +161,7 @@ class BenchConfig(Section):
     frontend: FrontendSection = Field(default_factory=FrontendSection)
     pilots: PilotsSection = Field(default_factory=PilotsSection)
     training: TrainingSection = Field(default_factory=TrainingSection)
+    recovery: RecoverySection = Field(default_factory=RecoverySection)
     online: OnlineSection = Field(default_factory=OnlineSection)
     sim: SimSection = Field(default_factory=SimSection)
     service: ServiceSection = Field(default_factory=ServiceSection)
@@ -141,6 +182,17 @@ class BenchConfig(Section):
             table, _, name = key.strip().lower().partition(".")
             tables.setdefault(table, {})[name] = value
         return validate(BenchConfig, tables, "bench", folder)
+
+    def to_toml(self) -> str:
+        """The keys that were given, with absolute paths."""
+        return tomli_w.dumps(self.model_dump(mode="json", exclude_unset=True, exclude_none=True))
+
+    def build_wiring(self) -> Wiring:
+        array = self.array
+        if isinstance(array.wiring, str):
+            return Wiring.pattern(array.wiring, array.pixels, array.chains, array.dead_pixels)
+        wired, channels = read_wiring(array.wiring, array.pixels, array.chains)
+        return Wiring(wired, channels, array.dead_pixels)
 
     def build_codebook(self) -> Codebook:
         return Codebook.build(

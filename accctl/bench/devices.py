@@ -2,7 +2,9 @@
 
 A driver is a class that takes the BenchConfig, registered in the entry-point group
 `accctl.switches` or `accctl.frontends`. Its constructor checks settings and touches no device.
-Every method returns or raises DeviceError within a time limit.
+Every method returns or raises DeviceError within a time limit. The error's code is one of
+"timeout", "garbage", "reboot", "link-lost", "readback", "refused", "wrong-device" or "gap". After
+a "gap" the capture is taken again; after any other, the device is closed and connected afresh.
 """
 
 from importlib.metadata import entry_points
@@ -15,13 +17,23 @@ from accctl.errors import InputError, choose
 
 
 class Switch(Protocol):
+    #: How long the signal takes to settle once `set` has returned; the bench file may override it.
+    settle_s: float
+
     def connect(self) -> str:
-        """Open the device and return its identity."""
+        """Open the device, check that it is the right kind, and return its identity.
+
+        Also called after `close`, to recover. What the device has closed is then unknown.
+        """
 
     def set(self, route: Route) -> None:
-        """Close exactly this route, and return once the device says that it has.
+        """Close exactly this route, breaking before making, and wait until the device is done."""
 
-        The route with no pixels is the safe state.
+    def verify(self, read_back: bool) -> None:
+        """Raise DeviceError unless the last route has held since it was set.
+
+        It is called after every capture. Without `read_back` it sends nothing, and looks only at
+        what the device has said unasked, such as a boot banner.
         """
 
     def close(self) -> None:
@@ -33,10 +45,13 @@ class Frontend(Protocol):
     full_scale: float | None
 
     def connect(self) -> str:
-        """Open the device and return its identity."""
+        """Open the device and return its identity. Also called after `close`, to recover."""
 
     def capture(self, samples: int, wait_s: float) -> Complexes:
-        """(chains, samples) without a gap, none taken sooner than `wait_s` after this call."""
+        """(chains, samples), none of them taken sooner than `wait_s` after this call began.
+
+        A gap or an overflow among them raises DeviceError with the code "gap".
+        """
 
     def close(self) -> None:
         """Let go of the device. Never raises, and may be called at any time."""

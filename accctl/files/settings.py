@@ -1,7 +1,7 @@
 """TOML files that users type: any letter case in names, and errors that name the key."""
 
 import tomllib
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any, TypeVar, get_args
 
@@ -59,12 +59,25 @@ def located(path: Path, info: ValidationInfo) -> Path:
 
 Whole = Annotated[int, BeforeValidator(_no_boolean)]
 Real = Annotated[float, BeforeValidator(_no_boolean)]
+NameOrPath = str | Path
 Located = Annotated[Path, AfterValidator(located)]
 
 
 def one_of(what: str, names: Iterable[str]) -> AfterValidator:
     """For a string that must spell one of `names`."""
-    check: Callable[[str], str] = lambda word: choose(word, names, what)  # noqa: E731
+    return AfterValidator(lambda word: choose(word, names, what))
+
+
+def name_or_path(what: str, names: Iterable[str] | None = None) -> AfterValidator:
+    """For a NameOrPath. A word with no dot or slash is a name, unless a file is called so."""
+
+    def check(value: str | Path, info: ValidationInfo) -> str | Path:
+        path, word = located(Path(value), info), str(value).strip()
+        named = names is not None and word.lower() in names
+        if not named and (path.is_file() or any(mark in word for mark in "./\\")):
+            return path
+        return word.lower() if names is None else choose(word, names, what)
+
     return AfterValidator(check)
 
 

@@ -13,6 +13,8 @@ from accctl_sim.receiver import Receiver
 class SimSwitch:
     """Switches at once. Settling and leakage show in the samples, so the front-end has them."""
 
+    settle_s = 0.0
+
     def __init__(self, config: BenchConfig) -> None:
         self.route = Route()
 
@@ -21,6 +23,9 @@ class SimSwitch:
 
     def set(self, route: Route) -> None:
         self.route = route
+
+    def verify(self, read_back: bool) -> None:
+        pass
 
     def close(self) -> None:
         pass

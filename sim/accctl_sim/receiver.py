@@ -25,6 +25,7 @@ class Receiver:
         self._cycles = (make_pilots(config, self.users).tones_hz + offsets_hz) / self.sample_rate_hz
         self._phases = rng.random(self.users)
         self._sending = _all_but(sim.silent_users, self.users, "silent_users")
+        self._sending = self._sending & _all_but(sim.dead_pixels, pixels, "dead_pixels")[:, None]
         self._tones = np.empty((self.users, 0), np.complex128)
 
         rng = generator(sim.seed, "chains")

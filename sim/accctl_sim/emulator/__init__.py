@@ -1,0 +1,1 @@
+"""One simulated scene, served as devices on a pty and on loopback."""

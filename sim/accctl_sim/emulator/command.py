@@ -1,0 +1,2 @@
+def emulate() -> None:
+    """Serve a simulated scene as devices."""
