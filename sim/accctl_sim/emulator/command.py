@@ -1,2 +1,83 @@
-def emulate() -> None:
-    """Serve a simulated scene as devices."""
+"""`accctl emulate`"""
+
+import itertools
+import random
+import signal
+import time
+from pathlib import Path
+from threading import Event
+from typing import Annotated
+
+from typer import Option
+
+from accctl.cli import options
+from accctl.cli.output import note
+from accctl.errors import InputError, choose
+from accctl_sim.emulator.faults import PROFILES
+
+_PAPER = {"array.pixels": 256, "array.chains": 16}
+
+
+def emulate(
+    bench: options.MaybeBench = None,
+    profile: Annotated[str, Option(help=f"The switch: {', '.join(PROFILES)}.")] = "open-ris",
+    baud: Annotated[int | None, Option(help="Pace the board at this baud rate.")] = None,
+    delay_s: Annotated[float, Option(help="The stream's pipeline delay.")] = 0.002,
+    relay_s: Annotated[float, Option(help="How long a relay takes to move.")] = 0.0,
+    no_tags: Annotated[bool, Option("--no-tags", help="Stream without the header.")] = False,
+    push: Annotated[bool, Option("--push", help="Stream from PUSH, not PUB.")] = False,
+    reset_on_open: Annotated[
+        bool, Option("--reset-on-open", help="Reboot the board when its port is opened.")
+    ] = False,
+    fault: Annotated[
+        list[str] | None, Option(help="A fault to inject, or all. Repeatable.")
+    ] = None,
+    fault_every_s: Annotated[float, Option(help="The mean time between faults.")] = 5.0,
+    out: Annotated[Path | None, Option(help="Write the bench file here too.")] = None,
+) -> None:
+    """Serve a simulated scene as devices, and print the bench file that reaches them."""
+    if not 0.001 <= fault_every_s <= 86400:
+        raise InputError(f"--fault-every-s must be from 0.001 to 86400, not {fault_every_s:g}")
+    if out and bench and out.exists() and bench.exists() and out.samefile(bench):
+        raise InputError(f"--out would overwrite {bench}; give another name")
+    config = options.configure(bench, {} if bench else _PAPER)
+    from accctl_sim.emulator.emulator import Emulator
+
+    emulator = Emulator(
+        config,
+        profile,
+        baud=baud,
+        delay_s=delay_s,
+        relay_s=relay_s,
+        tags=not no_tags,
+        socket="push" if push else "pub",
+        reset_on_open=reset_on_open,
+    )
+    names = [choose(name, [*emulator.faults, "all"], f"{profile} fault") for name in fault or ()]
+    if "all" in names:
+        names = list(emulator.faults)
+
+    finished = Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: finished.set())
+    with emulator:
+        text = emulator.config.to_toml() + "# ready\n"
+        if out:
+            out.write_text(text, "utf-8")
+        note(f"Emulating {emulator.profile}; the bench file is {out or emulator.bench_path}.")
+        print(text, end="", flush=True)
+
+        rng = random.Random(config.sim.seed)
+        gaps = (fault_every_s * rng.uniform(0.5, 1.5) for _ in itertools.count())
+        due = time.monotonic() + next(gaps)
+        while not finished.is_set():
+            # Not Event.wait: a signal handler that sets the event could meet its lock held.
+            time.sleep(min(0.05, fault_every_s / 10))
+            emulator.check()
+            if names and time.monotonic() >= due:
+                due = time.monotonic() + next(gaps)
+                # With no host, faults would pile up and all hit the first one to connect.
+                if (name := rng.choice(names)) not in emulator.pending:
+                    emulator.inject(name)
+                    note(f"fault: {name}")
+    note(f"Stopped. Relay operations: {emulator.operations}. Faults: {emulator.injected.total()}.")

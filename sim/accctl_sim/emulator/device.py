@@ -1,0 +1,13 @@
+"""What a link needs from the device behind it."""
+
+from typing import Protocol
+
+
+class Device(Protocol):
+    greeting: bytes  # sent to each new connection, or by a board as it boots
+
+    def answer(self, line: str) -> bytes:
+        """Carry out one line. The reply has its terminator, and is empty if there is none."""
+
+    def reboot(self) -> None:
+        """Forget everything, as after a power cut."""

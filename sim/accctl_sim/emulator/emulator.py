@@ -1,0 +1,202 @@
+"""A switch and a radio that share one scene, and the bench file that reaches them."""
+
+import sys
+import time
+from collections import Counter
+from contextlib import ExitStack
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, Protocol, Self
+
+from accctl.arrays import Complexes
+from accctl.bench.config import BenchConfig
+from accctl.codebook.wiring import Route
+from accctl.errors import DeviceError, InputError, choose
+from accctl_sim.emulator.faults import FAULTS, PROFILES, Faults
+from accctl_sim.emulator.layout import BANKS, lay_out, write_table
+from accctl_sim.emulator.socket_link import SocketLink
+from accctl_sim.emulator.stream import Stream
+from accctl_sim.emulator.switch import UNTIMED, make_switch
+from accctl_sim.emulator.worker import Worker
+
+_LONGEST_WAIT_S = 10.0
+_LATE_S = 0.06  # of a late reply, where the bench file gives no time-out to outlast
+
+
+class _Port(Protocol):
+    worker: Worker
+
+    def open(self) -> None: ...
+    def close(self) -> None: ...
+
+
+class Emulator:
+    """Serves while it is entered. docs/emulator.md describes the devices and their faults."""
+
+    config: BenchConfig
+    bench_path: Path
+
+    def __init__(
+        self,
+        config: BenchConfig,
+        profile: str = "open-ris",
+        *,
+        baud: int | None = None,
+        delay_s: float = 0.002,
+        relay_s: float = 0.0,
+        tags: bool = True,
+        socket: str = "pub",
+        reset_on_open: bool = False,
+        folder: Path | str | None = None,
+    ) -> None:
+        self.profile = profile = choose(profile, PROFILES, "profile")
+        self.faults = tuple(name for name, profiles in FAULTS.items() if profile in profiles)
+        _check(profile, baud, reset_on_open, delay_s=delay_s, relay_s=relay_s)
+        self._baud, self._reset_on_open, self._folder = baud, reset_on_open, folder
+
+        keys: dict[str, Any] = {"frontend.tags": tags, "frontend.socket": socket}
+        if "sample_rate_hz" not in config.frontend.model_fields_set:
+            keys["frontend.sample_rate_hz"] = _easy_rate_hz(config)
+        if profile in BANKS and config.array.wiring == "full":
+            keys["array.wiring"] = "interleaved"
+        settle_s = config.sim.settle_s + (relay_s if profile in UNTIMED else 0.0)
+        keys["switch.settle_s"] = max(settle_s, config.switch.settle_s or 0.0)
+        self._given = config = config.changed(keys)
+
+        wiring, self._faults = config.build_wiring(), Faults()
+        self._channels = lay_out(profile, wiring)
+        self._device, self._relays = make_switch(
+            profile, wiring, self._channels, self._faults, relay_s, config.sim.settle_s
+        )
+        self._stream = Stream(config, self._relays, self._faults, delay_s)
+
+    def __enter__(self) -> Self:
+        with ExitStack() as stack:
+            folder = Path(self._folder or stack.enter_context(TemporaryDirectory(prefix="accctl-")))
+            folder = folder.resolve()
+            folder.mkdir(parents=True, exist_ok=True)
+            stack.callback(self.stop_stream)
+            self.start_stream()
+            port = self._connect_switch(folder)
+            stack.callback(self.unplug)
+            self.config = self._bench(folder, port)
+            self.bench_path = folder / "emulated.toml"
+            self.bench_path.write_text(self.config.to_toml(), "utf-8")
+            self._stack = stack.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
+
+    def true_channel(self) -> Complexes:
+        """(pixels, users), now."""
+        return self._stream.receiver.channel(self._stream.now())
+
+    def closed(self) -> Route:
+        """Where the contacts are now, whatever was commanded."""
+        now = time.monotonic()
+        return self._relays.between(now, now)[-1][1]
+
+    @property
+    def operations(self) -> int:
+        """Relays opened or closed. A bank that moves counts once."""
+        return self._relays.operations
+
+    @property
+    def shorts(self) -> int:
+        """How often a pixel was closed onto a chain that had one."""
+        return self._relays.shorts
+
+    @property
+    def injected(self) -> Counter[str]:
+        """The faults that have happened."""
+        return self._faults.fired()
+
+    @property
+    def pending(self) -> Counter[str]:
+        """The faults that still wait for their opportunity."""
+        return self._faults.due()
+
+    def inject(self, name: str) -> None:
+        """Make a fault happen once, at the next opportunity."""
+        self._faults.arm(choose(name, self.faults, f"{self.profile} fault"))
+
+    def unplug(self) -> None:
+        _stop(self._link)
+
+    def plug(self) -> None:
+        _start(self._link)
+
+    def stop_stream(self) -> None:
+        _stop(self._stream)
+
+    def start_stream(self) -> None:
+        _start(self._stream)
+
+    def check(self) -> None:
+        """Raise if a device has died of something other than an injected fault."""
+        if self._link.worker.crashed or self._stream.worker.crashed:
+            raise DeviceError("an emulated device has stopped")
+
+    def _connect_switch(self, folder: Path) -> str:
+        timeout_s = self._given.switch.timeout_s
+        common = self._device, self._faults, 1.5 * timeout_s if timeout_s else _LATE_S
+        link: SerialLink | SocketLink
+        if self.profile == "open-ris":
+            from accctl_sim.emulator.serial_link import SerialLink  # needs termios
+
+            link = SerialLink(*common, folder / "board", self._baud, self._reset_on_open)
+        else:
+            link = SocketLink(*common)
+        self._link: _Port = link
+        self.plug()
+        return link.port
+
+    def _bench(self, folder: Path, port: str) -> BenchConfig:
+        board = self.profile == "open-ris"
+        keys: dict[str, Any] = {
+            "switch.driver": "serial" if board else "visa",
+            "switch.port": port,
+            "switch.profile": self.profile,
+            "switch.relay_file": folder / "relays.json",
+            "frontend.driver": "gnuradio",
+            "frontend.address": self._stream.address,
+            "frontend.latency_s": self._stream.latency_s,
+            "pilots.users": self._stream.receiver.users,
+        }
+        if self._baud:
+            keys["switch.baud"] = self._baud
+        if not board or isinstance(self._given.array.wiring, Path):
+            keys["array.wiring"] = folder / "emulated-wiring.csv"
+            write_table(keys["array.wiring"], self._channels)
+        return self._given.changed(keys)
+
+
+def _check(profile: str, baud: int | None, reset_on_open: bool, **waits: float) -> None:
+    for name, seconds in waits.items():
+        if not 0 <= seconds <= _LONGEST_WAIT_S:
+            raise InputError(f"{name} must be from 0 to {_LONGEST_WAIT_S:g}, not {seconds:g}")
+    if baud is not None and baud < 1:
+        raise InputError(f"the baud rate must be positive, not {baud}")
+    if profile != "open-ris" and (baud or reset_on_open):
+        raise InputError(f"{profile} is on TCP: it has no baud rate and no reset on opening")
+    if profile == "open-ris" and sys.platform == "win32":
+        raise InputError("open-ris needs a pty, which Windows lacks; try the profile scpi-bank")
+
+
+def _easy_rate_hz(config: BenchConfig) -> float:
+    """A rate that costs a small share of a core, unless the tones need more."""
+    widest_hz = max(map(abs, config.pilots.tones_hz or ()), default=0.0)
+    return max(min(100e3, 1e3 * (1600 // config.array.chains)), 10e3, 2.5 * widest_hz)
+
+
+def _start(port: _Port) -> None:
+    if not port.worker.started:
+        port.open()
+        port.worker.start()
+
+
+def _stop(port: _Port) -> None:
+    if port.worker.started:
+        port.worker.stop()
+        port.close()

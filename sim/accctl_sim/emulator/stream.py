@@ -1,0 +1,139 @@
+"""The radio: a real-time stream in the format of GNU Radio's ZeroMQ sinks.
+
+Sample i belongs to the moment `start + i / rate`, and carries the pixels that were closed then,
+however late this thread gets to it.
+"""
+
+import math
+import time
+from contextlib import suppress
+
+import numpy as np
+import zmq
+
+from accctl.arrays import Complexes
+from accctl.bench.config import BenchConfig
+from accctl.codebook.wiring import Route
+from accctl.errors import InputError
+from accctl_sim.emulator import framing
+from accctl_sim.emulator.faults import OUTAGE_S, Faults
+from accctl_sim.emulator.relays import Relays
+from accctl_sim.emulator.worker import Worker
+from accctl_sim.randomness import generator
+from accctl_sim.receiver import Receiver
+
+_SHORTEST_S, _LONGEST_S = 0.0005, 0.0015  # of a message
+_SLACK_S = 0.002  # for rendering, waking up and the socket
+_OVERFLOW_S = 2.0  # further behind than this, samples are dropped as a radio would
+_TAG_EVERY = 100  # messages
+
+
+class Stream:
+    def __init__(self, config: BenchConfig, relays: Relays, faults: Faults, delay_s: float) -> None:
+        self._config, self._relays, self._faults, self._delay_s = config, relays, faults, delay_s
+        self.receiver = Receiver(config)
+        self._rate_hz = config.frontend.sample_rate_hz
+        self._sizes = [math.ceil(span_s * self._rate_hz) for span_s in (_SHORTEST_S, _LONGEST_S)]
+        self.latency_s = round(delay_s + self._sizes[1] / self._rate_hz + _SLACK_S, 6)
+        self.address = "tcp://127.0.0.1:*"
+        self.worker = Worker("emulated-radio", self._step)
+        self._rng = generator(config.sim.seed, "stream")
+        self._turns = np.ones(config.array.chains, np.complex64)
+        self._check_speed()
+        self._start = time.monotonic()
+        self._next = self._first = self._messages = 0
+
+    def now(self) -> int:
+        """The index of the sample at the antennas."""
+        return int((time.monotonic() - self._start) * self._rate_hz)
+
+    def open(self) -> None:
+        # A context of its own, because only ending one frees the port at once.
+        self._context = zmq.Context()
+        self._socket = self._context.socket(
+            zmq.PUB if self._config.frontend.socket == "pub" else zmq.PUSH
+        )
+        try:
+            self._socket.bind(self.address)
+        except zmq.ZMQError:
+            self.close()
+            raise
+        self.address = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
+        self._begin_run()
+
+    def close(self) -> None:
+        self._context.destroy(linger=0)
+
+    def _begin_run(self) -> None:
+        if self._next:
+            quarters = self._rng.integers(4, size=len(self._turns))
+            self._turns = (1j**quarters).astype(np.complex64)
+        self._next = self._first = self.now()
+        self._messages = 0
+
+    def _step(self) -> None:
+        fault = self._faults.take(
+            "stream-gap", "stream-stall", "stream-restart", "stream-malformed"
+        )
+        if fault in ("stream-stall", "stream-restart"):
+            self.worker.pause(OUTAGE_S)
+        if fault == "stream-restart":
+            self._begin_run()
+        if fault == "stream-gap":
+            self._next += 2 * self._sizes[1]
+            self._messages = 0
+        if self.now() - self._next > (self._delay_s + _OVERFLOW_S) * self._rate_hz:
+            self._next, self._messages = self.now(), 0
+
+        index, count = self._next, int(self._rng.integers(self._sizes[0], self._sizes[1] + 1))
+        self._next += count
+        due = self._time(self._next) + self._delay_s
+        self.worker.pause_until(due)
+        if time.monotonic() < due:
+            self.worker.pause_until(due + 0.001)  # some systems wake early
+            if time.monotonic() < due:
+                return  # stopping
+        message = self._header(index) + self._samples(index, count).astype("<c8").tobytes()
+        if fault == "stream-malformed":
+            message = (message[:-3], message[:7], b"\0\0\0" + message)[self._rng.integers(3)]
+        with suppress(zmq.Again):  # nobody pulls, and a radio cannot wait
+            self._socket.send(message, zmq.NOBLOCK)
+
+    def _header(self, index: int) -> bytes:
+        if not self._config.frontend.tags:
+            return b""
+        tags = []
+        if self._messages % _TAG_EVERY == 0:
+            time_s = (index - self._first) / self._rate_hz
+            tags = framing.radio_tags(time_s, self._rate_hz, self._config.array.carrier_hz)
+        self._messages += 1
+        return framing.header(index - self._first, tags)
+
+    def _samples(self, index: int, count: int) -> Complexes:
+        """(count, chains)"""
+        routes = self._relays.between(self._time(index), self._time(index + count))
+        changes = [math.ceil((since - self._start) * self._rate_hz) for since, _ in routes[1:]]
+        edges = [index, *(min(max(edge, index), index + count) for edge in changes), index + count]
+        parts = [
+            self.receiver.render(route, first, last - first)
+            for (_, route), first, last in zip(routes, edges, edges[1:], strict=False)
+            if last > first
+        ]
+        samples: Complexes = np.hstack(parts).T * self._turns
+        return samples
+
+    def _time(self, index: int) -> float:
+        return self._start + index / self._rate_hz
+
+    def _check_speed(self) -> None:
+        count, best_s = min(self._sizes[1], 4096), math.inf
+        for _ in range(10):  # the best of several, so that a busy moment does not count
+            began = time.perf_counter()
+            self.receiver.render(Route(), 0, count)
+            best_s = min(best_s, time.perf_counter() - began)
+        if self._rate_hz > 0.8 * count / best_s:
+            raise InputError(
+                f"the emulator cannot render {len(self._turns)} chains at {self._rate_hz:g} Hz in "
+                f"real time; set frontend.sample_rate_hz below {0.3 * count / best_s:.1g}, "
+                "or leave it out"
+            )
