@@ -6,14 +6,27 @@ from typing import TYPE_CHECKING, Any
 from accctl.errors import AccctlError, DeviceError, InputError
 
 if TYPE_CHECKING:
+    from accctl.bench.config import BenchConfig
     from accctl.codebook import Codebook
+    from accctl.codebook.wiring import Route
     from accctl.dsp.kernel import sum_rates
     from accctl.service.client import Client
 
-__all__ = ["AccctlError", "Client", "Codebook", "DeviceError", "InputError", "sum_rates"]
+__all__ = [
+    "AccctlError",
+    "BenchConfig",
+    "Client",
+    "Codebook",
+    "DeviceError",
+    "InputError",
+    "Route",
+    "sum_rates",
+]
 
 # Loaded on first use, so that a client does not wait for numba.
 _HOMES = {
+    "BenchConfig": "accctl.bench.config",
+    "Route": "accctl.codebook.wiring",
     "Client": "accctl.service.client",
     "Codebook": "accctl.codebook",
     "sum_rates": "accctl.dsp.kernel",

@@ -8,6 +8,13 @@ from hypothesis import settings
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_state_folder(tmp_path_factory):
+    """Keeps the tests' relay counts out of the user's."""
+    os.environ["ACCCTL_STATE_DIR"] = str(tmp_path_factory.mktemp("state"))
+
+
 DATA = Path(os.environ.get("ACCCTL_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
 

@@ -1,75 +1,109 @@
 """A switch and a front-end, and the one way to take a dwell on them."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, suppress
 from threading import Event
-from typing import Self
+from typing import Self, TypeVar
 
 from accctl.bench.config import MAX_CAPTURE_VALUES, BenchConfig
 from accctl.bench.devices import Simulated, make_frontend, make_switch
+from accctl.bench.link import Link
 from accctl.bench.observer import Observer, Snapshot
-from accctl.codebook import check_pixels, pack
+from accctl.bench.relays import RelayCounts, default_file
+from accctl.codebook import pack
 from accctl.codebook.wiring import Route
-from accctl.errors import DeviceError, InputError
+from accctl.errors import AccctlError, CancelledError, DeviceError, InputError
+
+Result = TypeVar("Result")
+
+_FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.01, 1.0
+_CLOSING_PATIENCE_S = 1.0
 
 
 class Bench:
-    """Use it from one thread at a time; only `cancel` may be set from another."""
+    """Use it from one thread at a time; only `cancel` may be set from another.
+
+    After a device fails, each method reconnects, restores the route and tries again, for as long
+    as `recovery.patience_s` allows.
+    """
 
     def __init__(self, config: BenchConfig) -> None:
         self.config = config
         self.wiring = config.build_wiring()
-        self.switch = make_switch(config)
-        self.frontend = make_frontend(config)
+        self.switch, self.frontend = make_switch(config), make_frontend(config)
+        self.switch_link = Link("switch", self.switch, config.switch.identity)
+        self.frontend_link = Link("frontend", self.frontend)
         self.simulator = self.frontend if isinstance(self.frontend, Simulated) else None
+        self.simulated = self.simulator is not None or config.switch.driver == "sim"
+        settle_s = config.switch.settle_s
+        self.settle_s = self.switch.settle_s if settle_s is None else settle_s
+        self.relays: RelayCounts | None = None
         self.observers: list[Observer] = []
         self.cancel = Event()
-        self.identities: dict[str, str] = {}
+        #: What is closed, or will be again once the switch is back.
         self.route = Route()
+        self._links = (self.switch_link, self.frontend_link)
+        self._commanded = Route()
+        self._in_force = self._settled = False
+        self._switched_at = float("-inf")
         self._captures = 0
-        self._unsettled_s = 0.0
 
     def __enter__(self) -> Self:
         self.connect()
         return self
 
-    def __exit__(self, *error: object) -> None:
-        self.close()
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
+        with suppress(*([AccctlError] if error else [])):  # the first failure names the cause
+            self.close()
 
     @property
-    def simulated(self) -> bool:
-        return self.simulator is not None or self.config.switch.driver == "sim"
+    def identities(self) -> dict[str, str]:
+        return {link.name: link.identity or "" for link in self._links}
+
+    @property
+    def full_scale(self) -> float | None:
+        return self.config.frontend.full_scale or self.frontend.full_scale
+
+    @property
+    def healthy(self) -> bool:
+        return self.switch_link.up and self.frontend_link.up
 
     def connect(self) -> None:
         """Open both devices and put the switch in its safe state. Reports every failure at once."""
-        failures = []
-        for name, device in (("switch", self.switch), ("frontend", self.frontend)):
-            try:
-                self.identities[name] = device.connect()
-            except DeviceError as error:
-                failures.append(f"{name}: {error}")
-        if failures:
-            self.switch.close()
-            self.frontend.close()
-            raise DeviceError("; ".join(failures))
-        self.set(())
+        with ExitStack() as undo:
+            undo.callback(self._let_go)
+            failures = []
+            for link in self._links:
+                try:
+                    link.open()
+                except DeviceError as error:
+                    failures.append(f"{error} ({error.code})")
+            if failures:
+                raise DeviceError("; ".join(failures))
+            if self.config.switch.relay_file or self.config.switch.driver != "sim":
+                file = self.config.switch.relay_file or default_file()
+                self.relays = RelayCounts(file, self.identities["switch"], self.wiring)
+            self._in_force = False
+            self.set(())
+            undo.pop_all()
 
     def close(self) -> None:
         """Leave the switch in its safe state and let go of both devices."""
+        self.cancel.clear()
         try:
-            self.set(())
+            self._persist(lambda: self._hold(Route()), _CLOSING_PATIENCE_S)
+        except DeviceError as error:
+            self.report("unsafe", "the switch could not be put in its safe state")
+            raise DeviceError(f"the switch may not be in its safe state: {error}") from None
         finally:
-            self.switch.close()
-            self.frontend.close()
+            self._let_go()
 
     def report(self, code: str, message: str) -> None:
         """Tell the observers of a fault."""
         fault = {"code": code, "message": message, "at_ns": time.time_ns()}
         for observer in self.observers:
             observer.on_fault(fault)
-
-    def check_pixels(self, pixels: Sequence[int]) -> tuple[int, ...]:
-        return check_pixels(pixels, self.config.array.pixels, self.config.array.chains)
 
     def check_samples(self, samples: int) -> None:
         chains = self.config.array.chains
@@ -80,25 +114,118 @@ class Bench:
                 "limit",
             )
 
+    def check_budget(self, dwells: int) -> None:
+        """Refuse work that could take a relay past its budget: each dwell may move it once."""
+        budget, worst = self.config.switch.relay_budget, self.relays.worst if self.relays else 0
+        if budget is not None and worst + dwells > budget:
+            raise AccctlError(
+                f"{dwells:,} dwells could take the most worn relay from {worst:,} operations past "
+                f"switch.relay_budget = {budget:,}",
+                "budget",
+            )
+
     def set(self, pixels: Sequence[int]) -> None:
         """Switch to one pixel a chain, or with no pixels to the safe state."""
         route = self.wiring.route(pixels) if len(pixels) else Route()
-        self.switch.set(route)
-        self.route, self._unsettled_s = route, self.config.switch.settle_s or self.switch.settle_s
+        self._pace(route)
+        self._persist(lambda: self._hold(route))
+
+    def restore(self, route: Route) -> None:
+        """Go back to `route`: now if the switch is there, otherwise when it heals."""
+        if self.switch_link.up:
+            with suppress(DeviceError):
+                self._hold(route)
+        self.route = route
+
+    def heal(self) -> bool:
+        """Try once to bring both devices back, with the route restored."""
+        try:
+            self._take(self.route, 16, decisive=True)
+        except DeviceError:
+            return False
+        self.report("recovered", "both devices answer again")
+        return True
+
+    def dwell(self, pixels: Sequence[int], samples: int, decisive: bool = False) -> Snapshot:
+        """Samples that were all taken on these pixels, after they had settled."""
+        route = self.wiring.route(pixels)
+        self.check_samples(samples)
+        self._pace(route)
+        return self._persist(lambda: self._take(route, samples, decisive))
+
+    def capture(self, samples: int, decisive: bool = False) -> Snapshot:
+        """A dwell on whatever is set."""
+        self.check_samples(samples)
+        return self._persist(lambda: self._take(self.route, samples, decisive))
+
+    def _persist(self, action: Callable[[], Result], patience_s: float = float("inf")) -> Result:
+        pause_s, deadline = 0.0, None
+        while True:
+            try:
+                result = action()
+            except DeviceError as error:
+                self.report(error.code, str(error))
+                patience_s = min(patience_s, self.config.recovery.patience_s)
+                deadline = deadline or time.monotonic() + patience_s
+                if time.monotonic() >= deadline:
+                    raise DeviceError(f"{error} ({error.code}; no recovery in time)") from error
+                if self.cancel.wait(pause_s):
+                    raise CancelledError(f"stopped while recovering from: {error}") from error
+                pause_s = min(max(2 * pause_s, _FIRST_PAUSE_S), _LONGEST_PAUSE_S)
+            else:
+                if deadline is not None:
+                    self.report("recovered", "the step was taken again, and succeeded")
+                return result
+
+    def _pace(self, route: Route) -> None:
+        if (rate_hz := self.config.switch.max_rate_hz) and route != self.route:
+            wait_s = self._switched_at + 1 / rate_hz - time.monotonic()
+            if wait_s > 0 and self.cancel.wait(wait_s):
+                raise CancelledError("stopped while waiting for switch.max_rate_hz")
+
+    def _switch_to(self, route: Route) -> None:
+        if not self.switch_link.up:
+            self._in_force = False
+            self.switch_link.open()
+        if self._in_force and route == self._commanded:
+            return
+        if self.relays is not None:  # counted first: a failed command may have moved them
+            if not self._in_force:
+                self.relays.count(self._commanded, Route())
+            self.relays.count(self._commanded if self._in_force else Route(), route)
+        self._commanded, self._settled = route, False
+        self.switch_link.call(self.switch.set, route)
+        self._in_force, self._switched_at = True, time.monotonic()
         if self.simulator is not None:
             self.simulator.follow(route)
 
-    def capture(self, samples: int) -> Snapshot:
-        """Samples that are all younger than the last switching and its settling."""
-        self.check_samples(samples)
-        data = self.frontend.capture(samples, self._unsettled_s)
-        self._unsettled_s = 0.0
-        self._captures += 1
-        pixels, chains = self.route
-        mask = pack(pixels, self.config.array.pixels)
-        chains = chains or tuple(range(len(data)))
-        return Snapshot(data, pixels, chains, mask, self._captures - 1, time.time_ns())
+    def _hold(self, route: Route) -> None:
+        self._switch_to(route)
+        self.switch_link.call(self.switch.verify, self.config.switch.readback != "never")
+        self.route = route
 
-    def dwell(self, pixels: Sequence[int], samples: int) -> Snapshot:
-        self.set(pixels)
-        return self.capture(samples)
+    def _take(self, route: Route, samples: int, decisive: bool) -> Snapshot:
+        if not self.frontend_link.up:
+            self.frontend_link.open()
+        self._switch_to(route)
+        wait_s = 0.0 if self._settled else self.settle_s
+        data = self.frontend_link.call(self.frontend.capture, samples, wait_s)
+        taken_ns = time.time_ns()
+        # Verified afterwards, so that a reboot in the middle of the capture shows too.
+        readback = self.config.switch.readback
+        read_back = readback == "always" or (decisive and readback == "decisions")
+        self.switch_link.call(self.switch.verify, read_back)
+        self.route, self._settled = route, True
+        self._captures += 1
+        in_order = tuple(range(len(data)))
+        chains = route.chains or in_order
+        mask = pack(route.pixels, self.config.array.pixels)
+        rows = data if chains == in_order else data[list(chains)]
+        return Snapshot(rows, route.pixels, chains, mask, self._captures - 1, taken_ns)
+
+    def _let_go(self) -> None:
+        for link in self._links:
+            link.close()
+        if self.relays is not None:
+            relays, self.relays = self.relays, None
+            relays.close()

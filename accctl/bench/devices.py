@@ -19,6 +19,8 @@ from accctl.errors import InputError, choose
 class Switch(Protocol):
     #: How long the signal takes to settle once `set` has returned; the bench file may override it.
     settle_s: float
+    #: Whether `verify` can ask the device what it has closed.
+    reads_back: bool
 
     def connect(self) -> str:
         """Open the device, check that it is the right kind, and return its identity.

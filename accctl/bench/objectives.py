@@ -29,4 +29,4 @@ def make_objective(bench: Bench) -> Objective[Any]:
             f"{pilots.spacings_hz.min():g} Hz apart; take at least {pilots.fewest_samples}"
         )
     bench.check_samples(samples)
-    return RateObjective(pilots, samples, config.frontend.full_scale or bench.frontend.full_scale)
+    return RateObjective(pilots, samples, bench.full_scale)

@@ -13,6 +13,7 @@ class OnlineLoop:
         self.strategy = strategy
         self._trainer = trainer
         self._settings = trainer.bench.config.online
+        self.trained = False
         self._trained_at = 0.0
         self._rate = 0.0
         self._low_checks = 0
@@ -28,7 +29,7 @@ class OnlineLoop:
     def train(self, strategy: str, reason: str) -> dict[str, Any]:
         decision = self._trainer.train(strategy, reason)
         self._trained_at, self._rate = time.monotonic(), decision["sum_rate"]
-        self._low_checks, self._due = 0, None
+        self._low_checks, self._due, self.trained = 0, None, True
         return decision
 
     def check(self) -> None:

@@ -3,7 +3,6 @@
 import time
 from collections import Counter
 from collections.abc import Sequence
-from contextlib import suppress
 from functools import cache
 from typing import Any
 
@@ -17,7 +16,7 @@ from accctl.bench.truth import judge
 from accctl.codebook import pack
 from accctl.dsp.flags import Flag
 from accctl.dsp.kernel import sum_rates
-from accctl.errors import CancelledError, DeviceError, InputError, choose
+from accctl.errors import AccctlError, CancelledError, InputError, choose
 from accctl.training.steps import Choice, Probe, Problem
 from accctl.training.strategies import STRATEGIES
 
@@ -43,7 +42,11 @@ class Trainer:
         if not len(codebook):
             reasons = "; ".join(f"{name}: {why}" for name, why in codebook.families.items())
             raise InputError(f"the codebook is empty ({reasons or 'no families'})")
-        self.problem = Problem(codebook, make_objective(bench))
+        routable = bench.wiring.routable(codebook)
+        if not routable.any():
+            raise InputError("the wiring and the dead pixels leave no codeword that can be routed")
+        self.problem = Problem(codebook, bench.wiring, routable, make_objective(bench))
+        self._most_dwells = cache(lambda name: STRATEGIES[name].most_dwells(self.problem))
         self.strategy_name()
 
     def strategy_name(self, name: str | None = None) -> str:
@@ -52,7 +55,7 @@ class Trainer:
         return choose(wanted, STRATEGIES, "strategy")
 
     def most_dwells(self, strategy: str | None = None) -> int:
-        return STRATEGIES[self.strategy_name(strategy)].most_dwells(self.problem)
+        return self._most_dwells(self.strategy_name(strategy))
 
     def warm_up(self) -> None:
         """Compile or load the hot loops, so that the first training's time is the bench's own."""
@@ -66,6 +69,7 @@ class Trainer:
     def train(self, strategy: str | None = None, reason: str = "request") -> dict[str, Any]:
         """Run a strategy to its decision, and leave the chosen pixels set."""
         name, before = self.strategy_name(strategy), self.bench.route
+        self.bench.check_budget(self.most_dwells(name))
         steps = STRATEGIES[name].steps(self.problem)
         started, dwells, flagged = time.perf_counter(), 0, Counter[str]()
         try:
@@ -79,9 +83,8 @@ class Trainer:
                     probe = steps.send(measurement)
         except StopIteration as done:
             choice: Choice[Any] = done.value
-        except CancelledError:
-            with suppress(DeviceError):
-                self.bench.set(before.pixels)  # not some codeword from the middle of a scan
+        except AccctlError:
+            self.bench.restore(before)  # not some codeword from the middle of a scan
             raise
         decision = self._decide(name, choice, dwells, time.perf_counter() - started, flagged)
         decision |= {"reason": reason, "decided_ns": time.time_ns()}
@@ -96,7 +99,8 @@ class Trainer:
     def _dwell(self, probe: Probe, index: int) -> Any:
         if self.bench.cancel.is_set():
             raise CancelledError("the training was stopped")
-        snapshot = self.bench.dwell(probe.pixels, probe.samples or self.problem.objective.samples)
+        samples = probe.samples or self.problem.objective.samples
+        snapshot = self.bench.dwell(probe.pixels, samples, decisive=probe.stage == "check")
         return self._measure(snapshot, probe.stage, index)
 
     def _measure(self, snapshot: Snapshot, stage: str, index: int | None) -> Any:
@@ -113,7 +117,7 @@ class Trainer:
             # A glitch must not cost a good codeword its place; a lasting fault is only flagged.
             if not retakes_left or all(flag.code != "nan-samples" for flag in flags):
                 break
-            snapshot = self.bench.capture(snapshot.samples.shape[1])
+            snapshot = self.bench.capture(snapshot.samples.shape[1], decisive=stage == "check")
         return measurement
 
     def _codeword(self, pixels: Sequence[int]) -> dict[str, Any]:

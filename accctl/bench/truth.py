@@ -11,6 +11,7 @@ from accctl.training.steps import Problem
 
 def judge(problem: Problem[Any], channel: Complexes, pixels: Sequence[int]) -> dict[str, Any]:
     rates = sum_rates(channel, problem.codebook)
+    rates[~problem.routable] = -1
     return {
         "sum_rate": sum_rate(true_sinr(channel[list(pixels)])),
         "best_sum_rate": float(rates.max()),

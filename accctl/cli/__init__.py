@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from accctl.cli import codebook, demo, init, remote, serve, train
+from accctl.cli import codebook, demo, doctor, init, remote, serve, train
 from accctl.cli.output import complain
 from accctl.errors import AccctlError, InputError
 
@@ -36,7 +36,14 @@ def build_app() -> typer.Typer:
         pretty_exceptions_enable=False,
         rich_markup_mode="markdown",
     )
-    for command in (demo.demo, init.init, codebook.codebook, train.train, serve.serve):
+    for command in (
+        demo.demo,
+        init.init,
+        codebook.codebook,
+        doctor.doctor,
+        train.train,
+        serve.serve,
+    ):
         app.command()(command)
     for name, command in remote.COMMANDS.items():
         app.command(name, rich_help_panel="Talk to a running daemon")(command)

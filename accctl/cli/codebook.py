@@ -10,8 +10,11 @@ from accctl.cli.output import draw, out, print_json, say, table
 from accctl.errors import InputError, choose
 
 if TYPE_CHECKING:
+    from accctl.arrays import Bools
     from accctl.bench.config import BenchConfig
     from accctl.codebook import Codebook, Codeword
+
+_SCENES = 10
 
 
 def codebook(
@@ -20,6 +23,9 @@ def codebook(
     chains: options.Chains = None,
     modules: options.Modules = None,
     families: options.Families = None,
+    wiring: Annotated[
+        str | None, Option(help="full, interleaved, blocks, or a wiring table.")
+    ] = None,
     show: Annotated[
         str | None,
         Option(
@@ -34,6 +40,7 @@ def codebook(
         {
             "array.pixels": pixels,
             "array.chains": chains,
+            "array.wiring": wiring,
             "codebook.modules": modules,
             "codebook.families": options.words(families),
         },
@@ -52,35 +59,64 @@ def codebook(
 def _summarise(config: "BenchConfig", book: "Codebook") -> dict[str, Any]:
     from accctl.training.stages import overhead
 
-    families: dict[str, dict[str, Any]] = {}
+    routable = config.build_wiring().routable(book)
+    families, stage2, usable = {}, {}, {}
     for name in book.families:
-        size = sum(len(indices) for _, indices in book.indices(name))
-        families[name] = {"size": size, "stage1": overhead(book, name)[0]}
-    stage2 = {name: overhead(book, name)[1] for name in families}
+        parts = [routable[indices.start : indices.stop] for _, indices in book.indices(name)]
+        stage1, stage2[name] = overhead(book, name, routable)
+        families[name] = {"size": sum(map(len, parts)), "stage1": stage1}
+        usable[name] = sum(int(part.sum()) for part in parts)
     return {
         "pixels": book.pixels,
         "chains": book.chains,
         "modules": config.codebook.modules,
         "size": len(book),
         "families": families,
+        "routable": usable,
+        "rate_kept": _rate_kept(config, book, routable),
         "stage2_worst": stage2,
-        "two_stage_worst": sum(family["stage1"] for family in families.values())
-        + sum(stage2.values()),
+        "two_stage_worst": sum(families[name]["stage1"] + stage2[name] for name in families),
         "empty": {name: reason for name, reason in book.families.items() if reason},
     }
 
 
+def _rate_kept(config: "BenchConfig", book: "Codebook", routable: "Bools") -> float:
+    """The best routable codeword's rate over the best of all, on the bench's simulated scenes."""
+    if routable.all() or not routable.any():
+        return float(routable.all())
+    from accctl.bench.devices import Simulated, make_frontend
+    from accctl.dsp.kernel import sum_rates
+
+    shares = []
+    for seed in range(1 if config.sim.channel else _SCENES):
+        scene = make_frontend(config.changed({"frontend.driver": "sim", "sim.seed": seed}))
+        assert isinstance(scene, Simulated)
+        rates = sum_rates(scene.true_channel(), book)
+        shares.append(float(rates[routable].max() / max(rates.max(), 1e-300)))
+    return sum(shares) / len(shares)
+
+
 def _print(summary: dict[str, Any]) -> None:
     say(f"{summary['size']:,} codewords for {summary['chains']} of {summary['pixels']} pixels\n")
-    rows = table("Family", "Codewords", "Stage 1", "Stage 2, at most")
+    rows = table("Family", "Codewords", "Routable", "Stage 1", "Stage 2, at most")
     for name, family in summary["families"].items():
-        counts = (family["size"], family["stage1"], summary["stage2_worst"][name])
+        counts = (
+            family["size"],
+            summary["routable"][name],
+            family["stage1"],
+            summary["stage2_worst"][name],
+        )
         rows.add_row(name, *(f"{count:,}" for count in counts))
     out.print(rows)
     for name, reason in summary["empty"].items():
         say(f"{name} is empty: {reason}", "yellow")
+    if (routable := sum(summary["routable"].values())) < summary["size"]:
+        say(
+            f"\nThis wiring reaches {routable:,} of the codewords, and keeps "
+            f"{summary['rate_kept']:.1%} of the best sum rate in simulation"
+        )
     say(
-        f"\nDwells before the final check: exhaustive {summary['size']:,}, "
+        f"\nDwells before the final check: exhaustive {routable:,}, "
         f"two-stage at most {summary['two_stage_worst']:,}"
     )
     if word := summary.get("codeword"):

@@ -33,10 +33,10 @@ class Wiring:
             raise InputError(f"dead pixel {outside[0]} is outside 0 to {self.pixels - 1}")
         #: The connections that may be used.
         self.allowed = wired & ~np.isin(np.arange(self.pixels), list(self.dead))[:, None]
-        self.live: Bools = self.allowed.any(axis=1)
+        self.live: Bools = np.asarray(self.allowed.any(axis=1))
         self._any_chain = bool(self.allowed[self.live].all())
         self._one_chain = bool(self.allowed.sum(axis=1).max() <= 1)
-        self._chain_of = self.allowed.argmax(axis=1)
+        self._chain_of: Ints = self.allowed.argmax(axis=1)
         self._unusable = frozenset(np.flatnonzero(~self.live).tolist())
         if idle := np.flatnonzero(~self.allowed.any(axis=0)).tolist():
             raise InputError(f"no live pixel is wired to chain {idle[0]}")
@@ -70,7 +70,7 @@ class Wiring:
 
     def can_route(self, sets: Ints) -> Bools:
         """For (sets, size) of distinct pixels: whether every pixel can have its own chain."""
-        live: Bools = self.live[sets].all(axis=1)
+        live: Bools = np.asarray(self.live[sets].all(axis=1))
         if self._any_chain:
             return live
         chains = np.sort(self._assign(sets), axis=1)

@@ -10,12 +10,14 @@ from accctl.errors import InputError
 from accctl.files.table import read_rows
 
 _COLUMNS = ("pixel", "chain", "channel")
-_WHOLE = re.compile(r"\+?(\d{1,9})(?:[.,]0{1,2})?")  # a spreadsheet may write 3 as 3.00
+_GROUPED = re.compile(r"[1-9]\d{0,2}(?:[.,'\s]\d{3})+")  # 1,101
+_DECIMAL = re.compile(r"\+?\d{1,9}(?:[.,]\d{1,9})?(?:[eE]\+\d\d)?")  # 3, 3.00 or 3E+00
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]?$)")  # but not a spreadsheet's #N/A or #REF!
 
 
 def read_wiring(path: Path, pixels: int, chains: int) -> tuple[Bools, dict[tuple[int, int], str]]:
     """Which (pixel, chain) pairs are wired, and the switch channel of each, if given."""
-    places, rows = _split_header([row for row in read_rows(path) if not row[1][0].startswith("#")])
+    places, rows = _split_header([row for row in read_rows(path) if not _COMMENT.match(row[1][0])])
     wired, channels = np.zeros((pixels, chains), np.bool_), {}
     lines: dict[tuple[int, int] | str, int] = {}
     for line, cells in rows:
@@ -33,7 +35,7 @@ def read_wiring(path: Path, pixels: int, chains: int) -> tuple[Bools, dict[tuple
             )
         wired[pair] = True
         if channel:
-            channels[pair] = whole[1] if (whole := _WHOLE.fullmatch(channel)) else channel
+            channels[pair] = _whole(channel) or channel
     if not lines:
         raise InputError(f"{path} has no rows of pixel, chain and switch channel")
     if channels and (bare := [line for pair, line in lines.items() if pair not in channels]):
@@ -46,7 +48,7 @@ def _split_header(
 ) -> tuple[list[int | None], list[tuple[int, list[str]]]]:
     """The place of each column, and the rows of data."""
     for number, (_, cells) in enumerate(rows):
-        if any(_WHOLE.fullmatch(cell) for cell in cells[:2]):
+        if any(_whole(cell) for cell in cells[:2]):
             return [0, 1, 2], rows[number:]
         names = [_column(cell) for cell in cells]
         if "pixel" in names and "chain" in names:
@@ -62,11 +64,21 @@ def _column(heading: str) -> str | None:
     return next((name for name in _COLUMNS if name in words or f"{name}s" in words), None)
 
 
+def _whole(text: str) -> str | None:
+    """The digits of a whole number, however a spreadsheet has formatted it."""
+    if text.isascii() and text.isdecimal():
+        return text[:30]  # as typed: a channel's leading zeros may matter
+    if _GROUPED.fullmatch(text) and not text.endswith("000"):  # 1.000 may be 1 or 1000
+        return re.sub(r"\D", "", text)
+    if _DECIMAL.fullmatch(text) and not _GROUPED.fullmatch(text):
+        value = float(text.replace(",", "."))
+        return f"{value:.0f}" if value.is_integer() else None
+    return None
+
+
 def _number(text: str, what: str, count: int, where: str) -> int:
-    if not (whole := _WHOLE.fullmatch(text)):
+    if not (whole := _whole(text)):
         raise InputError(f"{where}: {text[:40]!r} is not a {what} number")
-    if int(whole[1]) >= count:
-        raise InputError(
-            f"{where}: there is no {what} {whole[1]}; they count from 0 to {count - 1}"
-        )
-    return int(whole[1])
+    if int(whole) >= count:
+        raise InputError(f"{where}: there is no {what} {whole}; they count from 0 to {count - 1}")
+    return int(whole)

@@ -5,6 +5,7 @@ import time
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
+from functools import partial
 from threading import Condition, Thread
 from typing import Any
 
@@ -14,13 +15,15 @@ from accctl.bench.observer import Observer, Snapshot
 from accctl.bench.online import OnlineLoop
 from accctl.bench.trainer import Trainer
 from accctl.codebook import pack
-from accctl.errors import AccctlError, CancelledError
+from accctl.errors import AccctlError, CancelledError, DeviceError
 from accctl.service.states import State, move
 from accctl.service.wire import MAX_QUEUED
 
 log = logging.getLogger(__name__)
 
 Work = Callable[[], Any]
+
+_HEAL_S = 1.0
 
 
 class Controller(Observer):
@@ -31,7 +34,7 @@ class Controller(Observer):
         self._bench.observers.insert(0, self)  # first, so that a status is never behind an event
         self._state = State.IDLE
         self._loop: OnlineLoop | None = None
-        self._next_check = 0.0
+        self._next_step = 0.0
         self._jobs: deque[tuple[Work, Future[Any]]] = deque()
         self._changed = Condition()
         self._closing = False
@@ -41,31 +44,32 @@ class Controller(Observer):
         self._thread.start()
 
     def status(self) -> dict[str, Any]:
-        pixels = self._bench.route.pixels
+        pixels, relays = self._bench.route.pixels, self._bench.relays
         return {
             "state": self._state.value,
             "online": self._loop is not None,
             "progress": self.progress,
             "pixels": pixels,
             "mask": pack(pixels, self._bench.config.array.pixels).hex(),
+            "relays": relays and {"total": relays.total, "worst": relays.worst},
             **self._latest,
         }
 
     def train(self, strategy: str | None) -> Future[Any]:
         name = None if strategy is None else self._trainer.strategy_name(strategy)
-        return self._submit(lambda: self._train(name, "request"))
+        return self._submit_to_devices(lambda: self._train(name, "request"))
 
     def set(self, pixels: list[int]) -> Future[Any]:
-        chosen = self._bench.check_pixels(pixels)
+        chosen = self._bench.wiring.route(pixels).pixels
         training = self._state is State.TRAINING and not self._bench.cancel.is_set()
         if training or self._loop is not None:
             raise AccctlError("the daemon is choosing the pixels itself; send 'stop' first", "busy")
-        return self._submit(lambda: self._set(chosen))
+        return self._submit_to_devices(lambda: self._set(chosen))
 
     def capture(self, samples: int | None) -> Future[Any]:
         count = self._trainer.problem.objective.samples if samples is None else samples
         self._bench.check_samples(count)
-        return self._submit(lambda: self._capture(count))
+        return self._submit_to_devices(lambda: self._capture(count))
 
     def start(self, strategy: str | None) -> None:
         name = self._trainer.strategy_name(strategy)
@@ -100,6 +104,20 @@ class Controller(Observer):
     def on_fault(self, fault: dict[str, Any]) -> None:
         self._latest["fault"] = fault
 
+    def _submit_to_devices(self, work: Work) -> Future[Any]:
+        def guarded() -> Any:
+            self._refuse_in_fault()  # again: the fault may have come while this waited
+            return work()
+
+        self._refuse_in_fault()
+        return self._submit(guarded)
+
+    def _refuse_in_fault(self) -> None:
+        if self._state is State.FAULT:
+            raise DeviceError(
+                f"waiting for the bench to return: {self._latest['fault']['message']}"
+            )
+
     def _submit(self, work: Work) -> Future[Any]:
         future: Future[Any] = Future()
         with self._changed:
@@ -114,45 +132,59 @@ class Controller(Observer):
     def _run(self) -> None:
         while job := self._next_job():
             work, future = job
+            result, failure = None, None
             try:
                 result = work()
             except Exception as error:
                 failure = self._failed(error, requested=future is not None)
-                self._rest()
-                if future is not None:
-                    future.set_exception(failure)
-            else:
-                self._rest()
-                if future is not None:
-                    future.set_result(result)
+            # The state comes first, so that a status after the reply agrees with it.
+            self._rest(lost=isinstance(failure, DeviceError))
+            if future is not None and failure is not None:
+                future.set_exception(failure)
+            elif future is not None:
+                future.set_result(result)
 
     def _next_job(self) -> tuple[Work, Future[Any] | None] | None:
         with self._changed:
             while not self._jobs:
+                loop, faulty = self._loop, self._state is State.FAULT
                 if self._closing:
                     return None
-                if (loop := self._loop) is None:
+                if loop is None and not faulty:
                     self._changed.wait()
-                elif reason := loop.due():
-                    return lambda: self._train(None, reason), None
-                elif (wait_s := self._next_check - time.monotonic()) > 0:
+                elif loop is not None and not faulty and (reason := loop.due()):
+                    return partial(self._train, None, reason), None
+                elif (wait_s := self._next_step - time.monotonic()) > 0:
                     self._changed.wait(wait_s)
+                elif faulty or loop is None:
+                    return self._heal, None
                 else:
-                    self._next_check = time.monotonic() + self._bench.config.online.check_s
+                    self._next_step = time.monotonic() + self._bench.config.online.check_s
                     return loop.check, None
             return self._jobs.popleft()
 
-    def _rest(self) -> None:
-        holding = self._loop is not None and self._state is not State.IDLE
-        self._state = move(self._state, State.HOLDING if holding else State.IDLE)
-        self.progress = None
+    def _heal(self) -> None:
+        if self._bench.heal():
+            self._state = move(self._state, State.IDLE)
+        self._next_step = time.monotonic() + _HEAL_S
+
+    def _rest(self, lost: bool) -> None:
+        if lost or self._state is State.FAULT or not self._bench.healthy:
+            state = State.FAULT
+        else:
+            state = State.HOLDING if self._loop is not None and self._loop.trained else State.IDLE
+        self._state, self.progress = move(self._state, state), None
+        if self._bench.relays is not None:
+            self._bench.relays.save()
 
     def _failed(self, error: Exception, requested: bool) -> AccctlError:
         if not isinstance(error, AccctlError):
             log.exception("unexpected failure")
             error = AccctlError(f"{type(error).__name__}: {error}", "internal")
-        if not requested and not isinstance(error, CancelledError):
-            self._loop = None
+        if isinstance(error, DeviceError):
+            self._bench.report(error.code, str(error))
+        elif not requested and not isinstance(error, CancelledError):
+            self._loop, self._next_step = None, time.monotonic() + _HEAL_S
             self._bench.report(error.code, f"the online loop has stopped: {error}")
         return error
 
@@ -164,11 +196,12 @@ class Controller(Observer):
         return (loop or self._trainer).train(name, reason)
 
     def _set(self, pixels: tuple[int, ...]) -> dict[str, Any]:
+        self._bench.check_budget(1)
         self._bench.set(pixels)
         return {"pixels": pixels, "mask": pack(pixels, self._bench.config.array.pixels).hex()}
 
     def _capture(self, samples: int) -> dict[str, Any]:
-        snapshot = self._bench.capture(samples)
+        snapshot = self._bench.capture(samples, decisive=True)
         data = np.ascontiguousarray(snapshot.samples, "<c8")
         return snapshot.stamp() | {
             "shape": data.shape,

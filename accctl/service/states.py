@@ -11,7 +11,7 @@ class State(StrEnum):
 
 
 MOVES = {
-    State.IDLE: {State.TRAINING, State.FAULT},
+    State.IDLE: {State.TRAINING, State.HOLDING, State.FAULT},
     State.TRAINING: {State.IDLE, State.HOLDING, State.FAULT},
     State.HOLDING: {State.IDLE, State.TRAINING, State.FAULT},
     State.FAULT: {State.IDLE},

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from accctl.arrays import Complexes
+from accctl.arrays import Complexes, Floats
 from accctl.dsp.flags import Flag
 from accctl.dsp.measure import RateMeasurement, RateMeter
 from accctl.dsp.pilots import Pilots
@@ -28,6 +28,10 @@ class RateObjective:
 
     def flags(self, measurement: RateMeasurement) -> list[Flag]:
         return measurement.flags
+
+    def strengths(self, measurement: RateMeasurement) -> Floats:
+        energies: Floats = (np.abs(measurement.channel[:, measurement.heard]) ** 2).sum(axis=1)
+        return energies
 
     def summary(self, measurement: RateMeasurement) -> dict[str, Any]:
         return {

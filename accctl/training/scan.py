@@ -3,6 +3,8 @@
 from collections.abc import Generator, Iterable
 from typing import Any
 
+import numpy as np
+
 from accctl.training.stages import overhead, stage1, stage2
 from accctl.training.steps import Measurement, Probe, Problem, Steps, check
 
@@ -11,12 +13,12 @@ _NONE: _Best = (float("-inf"), -1)
 
 
 def exhaustive(problem: Problem[Measurement]) -> Steps[Measurement]:
-    _, winner = yield from _scan(problem, range(len(problem.codebook)), "scan")
+    _, winner = yield from _scan(problem, np.flatnonzero(problem.routable).tolist(), "scan")
     return (yield from check(problem.codebook[winner].pixels))
 
 
 def exhaustive_dwells(problem: Problem[Any]) -> int:
-    return len(problem.codebook) + 1
+    return int(problem.routable.sum()) + 1
 
 
 def two_stage(problem: Problem[Measurement]) -> Steps[Measurement]:
@@ -24,16 +26,22 @@ def two_stage(problem: Problem[Measurement]) -> Steps[Measurement]:
     codebook, best = problem.codebook, _NONE
     coarse = []
     for family in codebook.families:
-        if indices := stage1(codebook, family):
+        if indices := stage1(codebook, family, problem.routable):
             coarse.append((yield from _scan(problem, indices, "stage1")))
     for found in coarse:
-        fine = yield from _scan(problem, stage2(codebook, found[1]), "stage2")
+        fine = yield from _scan(problem, stage2(codebook, found[1], problem.routable), "stage2")
         best = max(best, found, fine)
     return (yield from check(codebook[best[1]].pixels))
 
 
 def two_stage_dwells(problem: Problem[Any]) -> int:
-    return sum(sum(overhead(problem.codebook, name)) for name in problem.codebook.families) + 1
+    return (
+        sum(
+            sum(overhead(problem.codebook, name, problem.routable))
+            for name in problem.codebook.families
+        )
+        + 1
+    )
 
 
 def _scan(

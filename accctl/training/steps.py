@@ -8,8 +8,9 @@ from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Generic, Protocol, TypeVar
 
-from accctl.arrays import Complexes
+from accctl.arrays import Bools, Complexes, Floats
 from accctl.codebook import Codebook
+from accctl.codebook.wiring import Wiring
 from accctl.dsp.flags import Flag
 
 Measurement = TypeVar("Measurement")
@@ -47,6 +48,9 @@ class Objective(Protocol[Measurement]):
 
     def flags(self, measurement: Measurement) -> list[Flag]: ...
 
+    def strengths(self, measurement: Measurement) -> Floats:
+        """How much signal each pixel hears, in any linear unit of power."""
+
     def summary(self, measurement: Measurement) -> dict[str, Any]:
         """The measurement's keys in a `dwell` event."""
 
@@ -59,6 +63,8 @@ class Problem(Generic[Measurement]):
     """All that a strategy may know beforehand. The simulator's true channel is no part of it."""
 
     codebook: Codebook
+    wiring: Wiring
+    routable: Bools  # one a codeword
     objective: Objective[Measurement]
 
 

@@ -14,6 +14,7 @@ class SimSwitch:
     """Switches at once. Settling and leakage show in the samples, so the front-end has them."""
 
     settle_s = 0.0
+    reads_back = True
 
     def __init__(self, config: BenchConfig) -> None:
         self.route = Route()

@@ -15,7 +15,9 @@ def sizes(codebook):
 def test_the_papers_sizes_and_its_true_worst_case():
     codebook = Codebook.build(256, 32, 8)
     assert sizes(codebook) == {"CA": 225, "USA": 707, "MoA": 3504, "NA": 1870, "CPA": 655}
-    assert sum(sum(overhead(codebook, name)) for name in codebook.families) == 640
+    assert (
+        sum(sum(overhead(codebook, name, np.full(6961, True))) for name in codebook.families) == 640
+    )
 
 
 @pytest.mark.data
@@ -24,7 +26,10 @@ def test_reference_sizes(reference):
         codebook = Codebook.build(entry["pixels"], entry["chains"], entry["modules"])
         assert len(codebook) == entry["size"]
         assert entry["families"] == {
-            name: {"size": size, "stage1": len(stage1(codebook, name))}
+            name: {
+                "size": size,
+                "stage1": len(stage1(codebook, name, np.full(len(codebook), True))),
+            }
             for name, size in sizes(codebook).items()
         }
 

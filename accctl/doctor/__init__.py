@@ -1,0 +1,64 @@
+"""Checks for bringing a bench up. Each finding that is not good comes with its likely cure."""
+
+import time
+from collections.abc import Callable, Iterator
+
+from accctl.bench.bench import Bench
+from accctl.bench.config import BenchConfig
+from accctl.bench.trainer import Trainer, one_blas_thread
+from accctl.doctor import delay, devices, signals
+from accctl.doctor.finding import Finding
+from accctl.errors import AccctlError, DeviceError
+from accctl.training.cover import cover
+from accctl.training.strategies import STRATEGIES
+
+
+def examine(config: BenchConfig, on_progress: Callable[[int, int], None]) -> Iterator[Finding]:
+    bench = Bench(config.changed({"recovery.patience_s": 0}))  # report faults, do not heal them
+    trainer = Trainer(bench)
+    trainer.warm_up()
+    identities = list(devices.identities(bench))
+    yield from identities
+    if any(finding.verdict == "fail" for finding in identities):
+        return
+    sets, samples = cover(bench.wiring), trainer.problem.objective.samples
+    try:
+        with one_blas_thread():
+            with bench:
+                bench.check_budget(len(sets) + delay.MOST_DWELLS)
+                yield from devices.exchanges(bench, sets[0])
+            finding, shortfall_s = delay.check(bench, sets[0], sets[-1], samples)
+            yield finding
+            bench.settle_s += shortfall_s  # or stale samples would blame the wrong pixels
+            with bench:
+                started, snapshots = time.perf_counter(), []
+                for pixels in sets:
+                    snapshots.append(bench.dwell(pixels, samples))
+                    on_progress(len(snapshots), len(sets))
+                signal_findings = list(signals.survey(trainer, snapshots))
+                dwell_s = (time.perf_counter() - started) / len(sets)
+                yield from [*signal_findings, *_costs(trainer, dwell_s)]
+    except DeviceError as error:
+        yield devices.failure(error)
+
+
+def _costs(trainer: Trainer, dwell_s: float) -> Iterator[Finding]:
+    bench = trainer.bench
+    if bench.relays is not None:
+        counts = (
+            f"{bench.relays.total:,} operations so far, {bench.relays.worst:,} on the most worn"
+        )
+        yield Finding("relays", "ok", counts)
+    for name in STRATEGIES:
+        dwells = trainer.most_dwells(name)
+        detail = (
+            f"at most {dwells:,} dwells, {dwells * dwell_s:,.2f} s and "
+            f"{2 * bench.wiring.chains * dwells:,} relay operations"
+        )
+        try:
+            bench.check_budget(dwells)
+        except AccctlError:
+            cure = "It is past switch.relay_budget: choose a strategy with fewer dwells."
+            yield Finding(name, "fail" if name == trainer.strategy_name() else "warn", detail, cure)
+        else:
+            yield Finding(name, "ok", detail)

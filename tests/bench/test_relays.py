@@ -1,0 +1,53 @@
+import sqlite3
+import time
+from contextlib import closing
+from itertools import pairwise
+
+import pytest
+
+from accctl import AccctlError, InputError
+from tests.support import SMALL, training
+
+
+def test_counts_go_on_across_restarts(tmp_path):
+    totals = []
+    for _ in range(2):
+        with training(array=SMALL, switch={"relay_file": tmp_path / "r"}) as (trainer, _):
+            totals.append((trainer.bench.relays.total, trainer.bench.relays.worst))
+            trainer.bench.set([0, 1, 2, 3])  # 4 close
+            trainer.bench.dwell([0, 1, 2, 3], 8)  # none moves
+            trainer.bench.set([0, 1, 2, 9])  # 1 opens and 1 closes; at the end, 4 open
+    assert totals == [(0, 0), (10, 2)]
+
+
+def test_a_budget_refuses_a_scan_before_it_starts(tmp_path):
+    switch = {"relay_file": tmp_path / "r", "relay_budget": 150}
+    with training(array=SMALL, switch=switch) as (trainer, log):
+        with pytest.raises(AccctlError, match="relay_budget = 150") as caught:
+            trainer.train("exhaustive")
+        assert (caught.value.code, log.dwells, trainer.bench.relays.total) == ("budget", [], 0)
+        assert trainer.train("two-stage")["dwells"] < 150
+
+
+def test_the_rate_limit_spaces_the_switchings():
+    with training(array=SMALL, switch={"max_rate_hz": 50}) as (trainer, _):
+        times = []
+        trainer.bench.switch.set = lambda route: times.append(time.monotonic())
+        for offset in range(5):
+            trainer.bench.dwell(range(offset, offset + 4), 8)
+    assert min(later - earlier for earlier, later in pairwise(times[:5])) >= 0.0199
+
+
+def test_a_newer_or_foreign_file_is_refused_and_left_alone(tmp_path):
+    with training(array=SMALL, switch={"relay_file": tmp_path / "new"}):
+        pass
+    with closing(sqlite3.connect(tmp_path / "new")) as database:
+        database.execute("PRAGMA user_version = 2")
+    (tmp_path / "notes").write_text("my notes, which are no database")
+    for name, cause in [("new", "format 2"), ("notes", "not a database")]:
+        with (
+            pytest.raises(InputError, match=cause),
+            training(array=SMALL, switch={"relay_file": tmp_path / name}),
+        ):
+            pass
+    assert (tmp_path / "notes").read_text().startswith("my notes")
