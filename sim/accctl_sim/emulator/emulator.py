@@ -6,7 +6,7 @@ from collections import Counter
 from contextlib import ExitStack
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, Protocol, Self
+from typing import TYPE_CHECKING, Any, Protocol, Self
 
 from accctl.arrays import Complexes
 from accctl.bench.config import BenchConfig
@@ -18,6 +18,9 @@ from accctl_sim.emulator.socket_link import SocketLink
 from accctl_sim.emulator.stream import Stream
 from accctl_sim.emulator.switch import UNTIMED, make_switch
 from accctl_sim.emulator.worker import Worker
+
+if TYPE_CHECKING:
+    from accctl_sim.emulator.serial_link import SerialLink
 
 _LONGEST_WAIT_S = 10.0
 _LATE_S = 0.06  # of a late reply, where the bench file gives no time-out to outlast
@@ -35,6 +38,7 @@ class Emulator:
 
     config: BenchConfig
     bench_path: Path
+    _link: "SerialLink | SocketLink"
 
     def __init__(
         self,
@@ -141,16 +145,14 @@ class Emulator:
     def _connect_switch(self, folder: Path) -> str:
         timeout_s = self._given.switch.timeout_s
         common = self._device, self._faults, 1.5 * timeout_s if timeout_s else _LATE_S
-        link: SerialLink | SocketLink
         if self.profile == "open-ris":
             from accctl_sim.emulator.serial_link import SerialLink  # needs termios
 
-            link = SerialLink(*common, folder / "board", self._baud, self._reset_on_open)
+            self._link = SerialLink(*common, folder / "board", self._baud, self._reset_on_open)
         else:
-            link = SocketLink(*common)
-        self._link: _Port = link
+            self._link = SocketLink(*common)
         self.plug()
-        return link.port
+        return self._link.port
 
     def _bench(self, folder: Path, port: str) -> BenchConfig:
         board = self.profile == "open-ris"

@@ -33,10 +33,8 @@ class Relays:
 
     def close(self, relays: Iterable[int], slower_s: float = 0.0) -> None:
         """Close these too. In a bank, each takes the place of the one before."""
-        wanted = set(self.commanded)
-        for relay in relays:
-            wanted = {other for other in wanted if self._unit(other) != self._unit(relay)} | {relay}
-        self.move(wanted, slower_s)
+        wanted = {self._unit(relay): relay for relay in (*self.commanded, *relays)}
+        self.move(wanted.values(), slower_s)
 
     def move(self, relays: Iterable[int], slower_s: float = 0.0) -> None:
         """Close these and open all others, in one step."""

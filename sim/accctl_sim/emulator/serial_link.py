@@ -78,7 +78,6 @@ class SerialLink:
         if deaf_s:
             self.worker.pause(deaf_s)
             self._read()
-        # In one piece with the loss of the pattern: a host cannot be blamed for the time between.
         if self._host_there:
             self._write(self._device.greeting)
 
