@@ -1,0 +1,95 @@
+"""Lines of text over a link, against a deadline. A library's errors become DeviceError here."""
+
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Protocol
+
+from accctl.errors import DeviceError
+from accctl_drivers.switches.profile import LinkSection
+
+MAX_LINE_BYTES = 2**16
+
+
+class Link(Protocol):
+    """An open transport. Its methods may raise anything; TimeoutError means a time-out."""
+
+    #: Whether the device can speak unasked. On GPIB and its kin, an idle read is an error.
+    streams: bool
+    #: Whether half a command from an earlier connection can still wait in the device.
+    serial: bool
+
+    def write(self, data: bytes, timeout_s: float) -> None: ...
+
+    def read(self, timeout_s: float) -> bytes:
+        """The bytes that have come, as soon as there are any. With no time, it does not wait."""
+
+    def unsent_s(self) -> float:
+        """How long the bytes that were written still need to leave."""
+
+    def close(self) -> None: ...
+
+
+def failure(name: str, error: Exception, doing: str) -> DeviceError:
+    code = "timeout" if isinstance(error, TimeoutError) else "link-lost"
+    return DeviceError(f"{name}: {doing}: {str(error) or type(error).__name__}", code)
+
+
+class Lines:
+    def __init__(self, name: str, link: Link, settings: LinkSection, deadline: float) -> None:
+        self.name, self.link = name, link
+        #: On the monotonic clock. Nothing here outlasts it.
+        self.deadline = deadline
+        self._write_end, self._read_end = settings.write_end, settings.read_end.encode()
+        self._buffer = b""
+
+    def error(self, code: str, message: str) -> DeviceError:
+        return DeviceError(f"{self.name}: {message}", code)
+
+    def send(self, line: str) -> None:
+        if (left_s := self.deadline - time.monotonic()) <= 0:
+            raise self.error("timeout", f"the time ran out before {line[:80]!r} was sent")
+        try:
+            self.link.write((line + self._write_end).encode(), left_s)
+        except Exception as error:
+            raise failure(self.name, error, "cannot write") from error
+
+    def receive(self, within_s: float = float("inf")) -> str | None:
+        """The next line that is not blank, or None if no whole one comes in time."""
+        until = min(self.deadline, time.monotonic() + within_s)
+        while True:
+            if self._read_end in self._buffer:
+                raw, _, self._buffer = self._buffer.partition(self._read_end)
+                if line := raw.decode("ascii", "replace").strip():
+                    return line
+            elif len(self._buffer) > MAX_LINE_BYTES:
+                raise self.error("garbage", f"a line runs past {MAX_LINE_BYTES} bytes")
+            elif (left_s := until - time.monotonic()) > 0:
+                self._read(left_s)
+            else:
+                return None
+
+    def until_quiet(self, quiet_s: float) -> Iterator[str]:
+        """Every line up to a pause, and then what there is of an unfinished one."""
+        while self.link.streams and (line := self.receive(quiet_s)) is not None:
+            yield line
+        rest, self._buffer = self.pending(), b""
+        if rest:
+            yield rest
+
+    def pending(self) -> str:
+        """What has come and was not yet received. It does not wait."""
+        if self.link.streams:
+            self._read(0.0)
+        self._buffer = self._buffer.lstrip()
+        return self._buffer.decode("ascii", "replace").strip()
+
+    def close(self) -> None:
+        with suppress(Exception):
+            self.link.close()
+
+    def _read(self, timeout_s: float) -> None:
+        try:
+            self._buffer += self.link.read(timeout_s)
+        except Exception as error:
+            raise failure(self.name, error, "cannot read") from error

@@ -1,0 +1,146 @@
+"""The `visa` driver, over pyvisa, which is slow to import and so loads only when it is used."""
+
+import os
+import socket
+import sys
+from functools import partial
+from typing import Any
+
+from accctl.bench.config import BenchConfig
+from accctl.errors import InputError
+from accctl_drivers.switches.lines import MAX_LINE_BYTES, Link
+from accctl_drivers.switches.profile import LinkSection
+from accctl_drivers.switches.serial_link import SerialLink
+from accctl_drivers.switches.switch import Opener, ProfileSwitch, port_of
+
+_EXAMPLE = "TCPIP::192.0.2.7::5025::SOCKET"
+
+
+class VisaSwitch(ProfileSwitch):
+    def __init__(self, config: BenchConfig) -> None:
+        name = port_of(config, _EXAMPLE)
+        super().__init__(config, name, visa_opener(name, config.switch.visa_library))
+
+
+def visa_opener(name: str, library: str) -> Opener:
+    import pyvisa
+    from pyvisa import rname
+
+    try:
+        # It is shared by the whole process, so closing it would close others' instruments.
+        manager = pyvisa.ResourceManager(library)
+    except Exception as error:
+        raise InputError(f"switch.visa_library {library!r} cannot be loaded: {error}") from error
+    if hasattr(manager.visalib, "sessions"):  # a maker's library also knows aliases
+        try:
+            parsed = rname.parse_resource_name(name)
+        except (ValueError, IndexError):
+            raise InputError(f"{name!r} is no VISA resource name such as {_EXAMPLE}") from None
+        if isinstance(parsed, rname.TCPIPSocket) and not (
+            parsed.port.isdecimal() and 0 < int(parsed.port) < 2**16
+        ):
+            raise InputError(f"{name}: the TCP port must be a number from 1 to 65535")
+        if isinstance(parsed, rname.ASRLInstr) and library.endswith("@py"):
+            # pyvisa-py would open the same pyserial port, but not exclusively.
+            numbered = sys.platform == "win32" and parsed.board.isdecimal()
+            return partial(SerialLink, f"COM{parsed.board}" if numbered else parsed.board)
+    return partial(_open, manager, name)
+
+
+def _open(manager: Any, name: str, settings: LinkSection) -> Link:
+    resource = manager.open_resource(name, open_timeout=_milliseconds(settings.timeout_s))
+    try:
+        session = getattr(manager.visalib, "sessions", {}).get(resource.session)
+        if isinstance(connection := getattr(session, "interface", None), socket.socket):
+            return SocketLink(resource, connection)
+        return MessageLink(resource, settings)
+    except BaseException:
+        resource.close()
+        raise
+
+
+class SocketLink:
+    """The socket of a pyvisa-py session, used directly.
+
+    The session's own write has no time limit, and its read outlasts one on a trickle and spins
+    once the peer has closed.
+    """
+
+    streams = True
+    serial = False
+
+    def __init__(self, resource: Any, connection: socket.socket) -> None:
+        self._resource, self._socket = resource, connection
+        # pyvisa-py reports a refused connection as open.
+        if code := connection.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
+            raise OSError(code, os.strerror(code))
+        # Or a query that follows a write waits 40 ms for the write's acknowledgement.
+        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+    def write(self, data: bytes, timeout_s: float) -> None:
+        self._socket.settimeout(timeout_s)
+        self._socket.sendall(data)
+
+    def read(self, timeout_s: float) -> bytes:
+        self._socket.settimeout(timeout_s)
+        try:
+            data = self._socket.recv(MAX_LINE_BYTES)
+        except (TimeoutError, BlockingIOError):
+            return b""
+        if not data:
+            raise ConnectionError("the device closed the connection")
+        return data
+
+    def unsent_s(self) -> float:
+        return 0.0
+
+    def close(self) -> None:
+        self._resource.close()
+
+
+class MessageLink:
+    """Any other resource, through VISA's own calls: GPIB, USB, VXI-11, or a maker's library."""
+
+    streams = False
+
+    def __init__(self, resource: Any, settings: LinkSection) -> None:
+        from pyvisa.constants import InterfaceType
+
+        self._resource = resource
+        self.serial = resource.interface_type == InterfaceType.asrl
+        if self.serial:
+            resource.baud_rate = settings.baud
+        resource.read_termination = settings.read_end
+        resource.write_termination = settings.write_end
+
+    def write(self, data: bytes, timeout_s: float) -> None:
+        self._within(timeout_s, partial(self._resource.write_raw, data))
+
+    def read(self, timeout_s: float) -> bytes:
+        read = partial(self._resource.read_bytes, MAX_LINE_BYTES, break_on_termchar=True)
+        try:
+            return bytes(self._within(timeout_s, read))
+        except TimeoutError:
+            return b""
+
+    def unsent_s(self) -> float:
+        return 0.0
+
+    def close(self) -> None:
+        self._resource.close()
+
+    def _within(self, timeout_s: float, call: partial[Any]) -> Any:
+        from pyvisa import VisaIOError
+        from pyvisa.constants import StatusCode
+
+        self._resource.timeout = _milliseconds(timeout_s)
+        try:
+            return call()
+        except VisaIOError as error:
+            if error.error_code == StatusCode.error_timeout:
+                raise TimeoutError(error.description) from error
+            raise
+
+
+def _milliseconds(seconds: float) -> int:
+    return max(1, round(seconds * 1000))
