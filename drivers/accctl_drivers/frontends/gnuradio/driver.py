@@ -1,0 +1,63 @@
+"""The `gnuradio` front-end: its settings, and the life of its connection."""
+
+import re
+import time
+
+from accctl.arrays import Complexes
+from accctl.bench.config import BenchConfig, Count
+from accctl.errors import DeviceError, InputError
+from accctl.files.settings import Section
+from accctl_drivers.frontends import settings
+from accctl_drivers.frontends.gnuradio.reader import Reader
+
+_EXAMPLE = "tcp://127.0.0.1:5600"
+_ADDRESS = re.compile(r"tcp://[^*\s]+:(\d{1,5})|ipc://.+")
+
+
+class Options(Section):
+    vector_length: Count | None = None
+
+
+class GnuRadio:
+    def __init__(self, config: BenchConfig) -> None:
+        self.full_scale = config.frontend.full_scale
+        self._keys = config.frontend
+        self._address = settings.address(config, _EXAMPLE)
+        match = _ADDRESS.fullmatch(self._address)
+        if not match or not 0 < int(match[1] or 1) < 2**16:
+            raise InputError(
+                f"frontend.address must name the sink's host and port, such as {_EXAMPLE}, "
+                f"not {self._address!r}"
+            )
+        self._channels = settings.channels(config)
+        needed = max(self._channels) + 1
+        self._width = settings.options(config, Options).vector_length or needed
+        if self._width < needed:
+            raise InputError(
+                f"frontend.options.vector_length is {self._width}, "
+                f"but the bench needs channel {needed - 1}"
+            )
+        self._reader: Reader | None = None
+
+    def connect(self) -> str:
+        self.close()
+        self._reader = Reader(self._address, self._keys, self._width, self._channels)
+        try:
+            self._reader.wait_until_live()
+        except BaseException:
+            self.close()
+            raise
+        return f"GNU Radio {self._keys.socket.upper()} sink at {self._address}"
+
+    def capture(self, samples: int, wait_s: float) -> Complexes:
+        keys = self._keys
+        due = time.monotonic() + wait_s + keys.latency_s
+        if self._reader is None:
+            raise DeviceError("the stream is not connected", "link-lost")
+        deadline = due + samples / keys.sample_rate_hz + keys.timeout_s
+        return self._reader.capture(samples, due, deadline)
+
+    def close(self) -> None:
+        reader, self._reader = self._reader, None
+        if reader:
+            reader.close()

@@ -1,0 +1,159 @@
+"""The thread that always drains the socket, and fills a capture when one is wanted."""
+
+import time
+from contextlib import suppress
+from dataclasses import dataclass, field
+from threading import Event, Lock, Thread
+
+import zmq
+
+from accctl.arrays import Complexes
+from accctl.bench.config import FrontendSection
+from accctl.errors import DeviceError
+from accctl_drivers.frontends.gnuradio.clock import SETTLE_LIMIT_S, StreamClock
+from accctl_drivers.frontends.gnuradio.messages import Block, Parser
+from accctl_drivers.frontends.take import Take
+
+_MAX_MESSAGE_BYTES = 2**26
+_QUEUED_MESSAGES = 256
+
+
+@dataclass
+class _Request:
+    take: Take
+    due: float  # no sample may be due at this host sooner
+    done: Event = field(default_factory=Event)
+    error: DeviceError | None = None
+
+
+class Reader:
+    """One connection. After any failure but a gap it is spent."""
+
+    def __init__(self, address: str, keys: FrontendSection, width: int, rows: list[int]) -> None:
+        self._address, self._keys, self._rows = address, keys, rows
+        self._parser = Parser(width, keys.tags)
+        self._clock: StreamClock | None = None
+        self._heard_at = 0.0
+        self._lock = Lock()
+        self._request: _Request | None = None
+        self._error: DeviceError | None = None
+        self._heard, self._settled = Event(), Event()
+        self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
+        self._thread = Thread(target=self._run, name="accctl-gnuradio", daemon=True)
+        self._thread.start()
+
+    def wait_until_live(self) -> None:
+        if not self._heard.wait(self._keys.timeout_s):
+            raise DeviceError(
+                f"no samples from {self._address}: is the flowgraph running, "
+                f"with a ZMQ {self._keys.socket.upper()} Sink at that address?",
+                "timeout",
+            )
+        if not self._settled.wait(SETTLE_LIMIT_S + self._keys.timeout_s):
+            raise self._timeout()
+        if self._error:
+            raise self._error
+
+    def capture(self, samples: int, due: float, deadline: float) -> Complexes:
+        request = _Request(Take(len(self._rows), samples), due)
+        with self._lock:
+            if self._error:
+                raise DeviceError(str(self._error), self._error.code)
+            self._request = request
+        try:
+            if not request.done.wait(deadline - time.monotonic()):
+                raise self._timeout()
+        finally:
+            with self._lock:
+                self._request = None
+        if request.error:
+            raise request.error
+        return request.take.data
+
+    def close(self) -> None:
+        self._context.term()  # interrupts the thread, which closes its sockets
+        self._thread.join()
+
+    def _timeout(self) -> DeviceError:
+        silent_s = time.monotonic() - self._heard_at
+        if silent_s > self._keys.timeout_s / 2:
+            return DeviceError(f"{self._address} has sent nothing for {silent_s:.1f} s", "timeout")
+        return DeviceError(
+            f"the samples from {self._address} are not fresh: check frontend.sample_rate_hz, "
+            "that a radio or a Throttle paces the flowgraph, and that this host keeps up",
+            "timeout",
+        )
+
+    def _run(self) -> None:
+        failure = DeviceError("the stream was closed", "link-lost")
+        try:
+            with suppress(zmq.ContextTerminated):
+                self._listen()
+        except DeviceError as error:
+            failure = error
+        except zmq.ZMQError as error:
+            failure = DeviceError(f"{self._address}: {error}", "link-lost")
+        finally:
+            with self._lock:
+                self._error = failure
+                self._finish(failure)
+            self._heard.set()
+            self._settled.set()
+
+    def _listen(self) -> None:
+        kind = zmq.SUB if self._keys.socket == "pub" else zmq.PULL
+        with self._context.socket(kind) as socket:
+            socket.linger, socket.ipv6 = 0, "[" in self._address
+            socket.rcvhwm, socket.maxmsgsize = _QUEUED_MESSAGES, _MAX_MESSAGE_BYTES
+            if kind == zmq.SUB:
+                socket.subscribe(b"")
+            # ZeroMQ would reconnect in silence, and splice two streams together.
+            with socket.get_monitor_socket(zmq.EVENT_DISCONNECTED) as monitor:
+                socket.connect(self._address)
+                poller = zmq.Poller()
+                poller.register(socket, zmq.POLLIN)
+                poller.register(monitor, zmq.POLLIN)
+                while True:
+                    ready = dict(poller.poll(0))
+                    waited = not ready
+                    if monitor in (ready or dict(poller.poll())):
+                        raise DeviceError(f"{self._address} closed the connection", "link-lost")
+                    message = socket.recv_multipart()[-1]  # a PUB key comes first
+                    self._accept(message, time.monotonic(), waited)
+
+    def _accept(self, message: bytes, now: float, waited: bool) -> None:
+        block = self._parser.parse(message)
+        end = block.first + block.data.shape[1]
+        self._heard_at = now
+        if self._clock is None:
+            self._clock = StreamClock(self._keys.sample_rate_hz, end, now)
+            self._heard.set()
+        else:
+            self._clock.observe(end, now, waited)
+        if self._clock.settled:
+            self._settled.set()
+        with self._lock:
+            if (request := self._request) is None or now < request.due:
+                return
+            try:
+                self._fill(request.take, block, self._clock.first_after(request.due))
+            except DeviceError as gap:
+                self._finish(gap)
+            if not request.take.missing:
+                self._finish(None)
+
+    def _fill(self, take: Take, block: Block, fresh: int) -> None:
+        if block.lost:
+            take.interrupt(f"{block.lost} samples were lost")
+        count, at = block.data.shape[1], 0
+        cuts = sorted(i - block.first for i in block.overflows if 0 <= i - block.first < count)
+        for cut in cuts:
+            take.add(block.data[self._rows, at:cut], fresh - block.first - at)
+            take.interrupt("the radio overflowed (an rx_time tag)")
+            at = cut
+        take.add(block.data[self._rows, at:], fresh - block.first - at)
+
+    def _finish(self, error: DeviceError | None) -> None:
+        if request := self._request:
+            self._request, request.error = None, error
+            request.done.set()
