@@ -13,6 +13,7 @@ from accctl_sim.emulator.replies import LONGEST_LINE, POLL_S, deliver
 from accctl_sim.emulator.worker import Worker
 
 _FTDI_S, _FTDI_REPLIES = 0.016, 3
+_OVERSLEEP_S = 0.0003  # a timer is about this late, which would cost 5% at 115200 baud
 
 
 class SerialLink:
@@ -92,9 +93,14 @@ class SerialLink:
                 return
             line, self._buffer = self._buffer, b""
             if reply := self._device.answer(line.decode("latin-1")):
-                self.worker.pause_until(wire_at + len(reply) * self._byte_s + self._adapter_s())
+                self._wait_exactly(wire_at + len(reply) * self._byte_s + self._adapter_s())
                 deliver(reply, self._write, self._faults, self.worker, self._late_s)
                 return  # whatever was sent on the heels of the command is lost
+
+    def _wait_exactly(self, deadline: float) -> None:
+        self.worker.pause_until(deadline - _OVERSLEEP_S)
+        while 0 < deadline - time.monotonic() <= _OVERSLEEP_S:
+            os.sched_yield()
 
     def _adapter_s(self) -> float:
         if not self._slow_replies:

@@ -23,7 +23,8 @@ from accctl_sim.randomness import generator
 from accctl_sim.receiver import Receiver
 
 _SHORTEST_S, _LONGEST_S = 0.0005, 0.0015  # of a message
-_SLACK_S = 0.002  # for rendering, waking up and the socket
+_SLACK_S = 0.003  # for rendering, waking up and the socket
+_BLIND_SLACK_S = 0.015  # without an index, a host cannot tell that a message is late
 _OVERFLOW_S = 2.0  # further behind than this, samples are dropped as a radio would
 _TAG_EVERY = 100  # messages
 
@@ -34,7 +35,8 @@ class Stream:
         self.receiver = Receiver(config)
         self._rate_hz = config.frontend.sample_rate_hz
         self._sizes = [math.ceil(span_s * self._rate_hz) for span_s in (_SHORTEST_S, _LONGEST_S)]
-        self.latency_s = round(delay_s + self._sizes[1] / self._rate_hz + _SLACK_S, 6)
+        slack_s = _SLACK_S if config.frontend.tags else _BLIND_SLACK_S
+        self.latency_s = round(delay_s + self._sizes[1] / self._rate_hz + slack_s, 6)
         self.address = "tcp://127.0.0.1:*"
         self.worker = Worker("emulated-radio", self._step)
         self._rng = generator(config.sim.seed, "stream")
