@@ -44,8 +44,10 @@ def _template(*names: str, needed: bool = True, sample: object = "1") -> AfterVa
 
 def _pattern(groups: int | None = None, flags: int = re.IGNORECASE) -> BeforeValidator:
     def compiled(text: Any) -> re.Pattern[str]:
-        if not isinstance(text, str):
+        if not (isinstance(text, str) and text):
             raise ValueError("this needs a regular expression in quotes")
+        if foreign := [character for character in text if not character.isascii()]:
+            raise ValueError(f"replies are read as ASCII, so {foreign[0]!a} would never match")
         try:
             pattern = re.compile(text, re.ASCII | flags)
         except (re.error, OverflowError) as error:

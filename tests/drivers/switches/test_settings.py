@@ -20,6 +20,7 @@ MASK = 'version = 1\n[mask]\nbits = 8\nset = "M{mask}"\n'
         (MASK.replace("{mask}", "{mask}\\n"), "one line"),
         (MASK.replace("8", "6"), "multiple of 4"),
         (MASK + "reply = '('", "no regular expression"),
+        (MASK + 'reply = "M\\u00a0(.*)"', "never match"),
         (MASK + "reply = 'OK'", "1 group"),
         (MASK + "[link]\nread_end = ''", "read_end"),
         ('version = 1\n[crosspoints]\nclose = "C{channel}"', "both open and close"),
