@@ -1,0 +1,137 @@
+"""The gnuradio driver against streams whose samples say when they were taken."""
+
+import os
+import threading
+import time
+from contextlib import closing, contextmanager
+
+import numpy as np
+import pytest
+
+from accctl.errors import InputError
+from tests.drivers.frontends.support import Stream, connected, failing, frontend, retaken
+
+LATENCY_S = 0.03
+
+
+@contextmanager
+def listening(stream, **keys):
+    keys = stream.keys | {"latency_s": LATENCY_S} | keys
+    with stream, connected("gnuradio", stream.address, **keys) as radio:
+        yield radio
+
+
+def assert_fresh(radio, stream, wait_s=0.0):
+    gate = stream.now() + wait_s
+    data = retaken(radio, 700, wait_s)
+    assert (data.shape, data.dtype) == ((2, 700), np.complex64)
+    assert data[0].real.min() >= gate
+    assert (np.diff(data[0].imag) == 1).all()
+    assert (data[1] == -data[0]).all()
+
+
+@pytest.mark.parametrize(("socket", "tags"), [("pub", True), ("push", False)])
+def test_samples_buffered_before_the_switch_moved_are_never_used(socket, tags):
+    stream = Stream(socket, tags, delay_s=0.02)
+    with listening(stream) as radio:
+        for wait_s in (0, 0.03, 0, 0):
+            assert_fresh(radio, stream, wait_s)
+
+
+def test_too_short_a_latency_shows_the_pipeline_delay():
+    stream = Stream(delay_s=0.2)
+    with listening(stream, latency_s=0) as radio:
+        assert stream.now() > radio.capture(10, 0)[0, 0].real
+
+
+def test_the_backlog_at_connection_is_not_used():
+    stream = Stream("push", backlog_s=2, drain=6)
+    with listening(stream) as radio:
+        assert_fresh(radio, stream)
+
+
+@pytest.mark.parametrize("tags", [True, False])
+def test_a_backlog_that_arrives_after_the_gate_is_not_used(tags):
+    stream = Stream("push", tags, drain=3)
+    with listening(stream) as radio:
+        stream.held = True
+        time.sleep(0.4)
+        stream.held = False
+        assert_fresh(radio, stream)
+
+
+@pytest.mark.parametrize("speed", [0.7, 5])
+def test_a_stream_off_its_rate_stays_live(speed):
+    stream = Stream(speed=speed)
+    with listening(stream) as radio:
+        for _ in range(4):
+            assert_fresh(radio, stream)
+
+
+@pytest.mark.parametrize(("fault", "cause"), [("drop", "were lost"), ("overflow", "rx_time")])
+def test_silent_loss_is_a_gap_only_inside_a_capture(fault, cause):
+    stream = Stream()
+    with listening(stream) as radio:
+        stream.fault = fault
+        with failing("gap", cause):
+            radio.capture(100_000, 0)
+        time.sleep(0.02)
+        stream.fault = None
+        assert_fresh(radio, stream, 0.02)
+
+
+def test_an_index_that_restarts_needs_a_new_connection():
+    stream = Stream()
+    with listening(stream) as radio:
+        stream.held = True
+        time.sleep(0.05)
+        stream.index, stream.held = 0, False
+        with failing("reboot", "restarted"):
+            radio.capture(100, 0)
+        radio.connect()
+        assert_fresh(radio, stream)
+
+
+def test_a_silent_stream_times_out_and_a_closed_one_is_lost():
+    with Stream() as stream:
+        radio = frontend("gnuradio", stream.address, timeout_s=0.4)
+        radio.connect()
+        stream.held = True
+        with failing("timeout", "sent nothing"):
+            radio.capture(100, 0)
+        with (
+            closing(frontend("gnuradio", stream.address, timeout_s=0.05)) as second,
+            failing("timeout", "flowgraph running"),
+        ):
+            second.connect()
+    with closing(radio), failing("link-lost"):
+        radio.capture(100, 0)
+
+
+def test_reconnecting_leaks_nothing_and_keeps_the_identity():
+    def held():
+        return threading.active_count(), len(os.listdir("/proc/self/fd"))  # noqa: PTH208
+
+    before = held()
+    with Stream() as stream, closing(frontend("gnuradio", stream.address)) as radio:
+        assert len({radio.connect() for _ in range(3)}) == 1
+    radio.close()
+    assert all(now <= then for now, then in zip(held(), before, strict=True))
+    with failing("link-lost"):
+        radio.capture(1, 0)
+
+
+@pytest.mark.parametrize(
+    ("address", "keys", "message"),
+    [
+        (None, {}, "address is needed"),
+        ("tcp://*:5600", {}, "host and port"),
+        ("127.0.0.1:5600", {}, "host and port"),
+        ("ipc://unused", {"channels": [1, 1]}, "2 different channels"),
+        ("ipc://unused", {"options": {"vector_length": 1}}, "needs channel 1"),
+        ("ipc://unused", {"options": {"vector_lenght": 4}}, "vector_lenght"),
+    ],
+)
+def test_wrong_settings_are_named(address, keys, message):
+    with pytest.raises(InputError, match=message):
+        frontend("gnuradio", address, **keys)
