@@ -146,12 +146,21 @@ class Bench:
         self.report("recovered", "both devices answer again")
         return True
 
-    def dwell(self, pixels: Sequence[int], samples: int, decisive: bool = False) -> Snapshot:
-        """Samples that were all taken on these pixels, after they had settled."""
+    def dwell(
+        self,
+        pixels: Sequence[int],
+        samples: int,
+        decisive: bool = False,
+        preview: Callable[[Snapshot], None] | None = None,
+    ) -> Snapshot:
+        """Samples that were all taken on these pixels, after they had settled.
+
+        `preview` gets each snapshot before its readback, and so may get some that are then dropped.
+        """
         route = self.wiring.route(pixels)
         self.check_samples(samples)
         self._pace(route)
-        return self._persist(lambda: self._take(route, samples, decisive))
+        return self._persist(lambda: self._take(route, samples, decisive, preview))
 
     def capture(self, samples: int, decisive: bool = False) -> Snapshot:
         """A dwell on whatever is set."""
@@ -204,24 +213,32 @@ class Bench:
         self.switch_link.call(self.switch.verify, self.config.switch.readback != "never")
         self.route = route
 
-    def _take(self, route: Route, samples: int, decisive: bool) -> Snapshot:
+    def _take(
+        self,
+        route: Route,
+        samples: int,
+        decisive: bool,
+        preview: Callable[[Snapshot], None] | None = None,
+    ) -> Snapshot:
         if not self.frontend_link.up:
             self.frontend_link.open()
         self._switch_to(route)
         wait_s = 0.0 if self._settled else self.settle_s
         data = self.frontend_link.call(self.frontend.capture, samples, wait_s)
-        taken_ns = time.time_ns()
+        in_order = tuple(range(len(data)))
+        chains = route.chains or in_order
+        mask = pack(route.pixels, self.config.array.pixels)
+        rows = data if chains == in_order else data[list(chains)]
+        snapshot = Snapshot(rows, route.pixels, chains, mask, self._captures, time.time_ns())
+        if preview is not None:
+            preview(snapshot)
         # Verified afterwards, so that a reboot in the middle of the capture shows too.
         readback = self.config.switch.readback
         read_back = readback == "always" or (decisive and readback == "decisions")
         self.switch_link.call(self.switch.verify, read_back)
         self.route, self._settled = route, True
         self._captures += 1
-        in_order = tuple(range(len(data)))
-        chains = route.chains or in_order
-        mask = pack(route.pixels, self.config.array.pixels)
-        rows = data if chains == in_order else data[list(chains)]
-        return Snapshot(rows, route.pixels, chains, mask, self._captures - 1, taken_ns)
+        return snapshot
 
     def _let_go(self) -> None:
         for link in self._links:

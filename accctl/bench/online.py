@@ -35,7 +35,7 @@ class OnlineLoop:
     def check(self) -> None:
         if simulator := self._trainer.bench.simulator:
             simulator.advance(self._settings.check_s)
-        low = self._trainer.check().sum_rate < (1 - self._settings.drop) * self._rate
+        low = self._trainer.meter.hold().sum_rate < (1 - self._settings.drop) * self._rate
         self._low_checks = self._low_checks + 1 if low else 0
         if self._low_checks >= self._settings.patience:
             self._due = "drop"

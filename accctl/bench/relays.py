@@ -25,7 +25,7 @@ _ADD = """
 INSERT INTO relays VALUES (?, ?, ?)
 ON CONFLICT DO UPDATE SET operations = operations + excluded.operations
 """
-_SAVE_S = 0.25  # the most counting that a kill can lose
+_SAVE_S = 1.0  # the most counting that a kill can lose
 
 
 def default_file() -> Path:

@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter
-from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from typing import Any
 
@@ -10,17 +10,15 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from accctl.bench.bench import Bench
+from accctl.bench.meter import Meter, as_warnings, codeword_keys
 from accctl.bench.objectives import make_objective
-from accctl.bench.observer import Snapshot
 from accctl.bench.truth import judge
 from accctl.codebook import pack
 from accctl.dsp.flags import Flag
 from accctl.dsp.kernel import sum_rates
-from accctl.errors import AccctlError, CancelledError, InputError, choose
-from accctl.training.steps import Choice, Probe, Problem
+from accctl.errors import AccctlError, InputError, choose
+from accctl.training.steps import Choice, Problem
 from accctl.training.strategies import STRATEGIES
-
-_NAN_RETAKES = 2
 
 
 @cache
@@ -46,6 +44,7 @@ class Trainer:
         if not routable.any():
             raise InputError("the wiring and the dead pixels leave no codeword that can be routed")
         self.problem = Problem(codebook, bench.wiring, routable, make_objective(bench))
+        self.meter = Meter(bench, self.problem)
         self._most_dwells = cache(lambda name: STRATEGIES[name].most_dwells(self.problem))
         self.strategy_name()
 
@@ -73,10 +72,10 @@ class Trainer:
         steps = STRATEGIES[name].steps(self.problem)
         started, dwells, flagged = time.perf_counter(), 0, Counter[str]()
         try:
-            with one_blas_thread():
+            with one_blas_thread(), ThreadPoolExecutor(1, "measure") as helper:
                 probe = next(steps)
                 while True:
-                    measurement = self._dwell(probe, dwells)
+                    measurement = self.meter.dwell(probe, dwells, helper)
                     dwells += 1
                     for flag in self.problem.objective.flags(measurement):
                         flagged[flag.code] += 1
@@ -91,40 +90,6 @@ class Trainer:
         for observer in self.bench.observers:
             observer.on_decision(decision)
         return decision
-
-    def check(self) -> Any:
-        """Measure the pixels that are set, without switching."""
-        return self._measure(self.bench.capture(self.problem.objective.samples), "hold", None)
-
-    def _dwell(self, probe: Probe, index: int) -> Any:
-        if self.bench.cancel.is_set():
-            raise CancelledError("the training was stopped")
-        samples = probe.samples or self.problem.objective.samples
-        snapshot = self.bench.dwell(probe.pixels, samples, decisive=probe.stage == "check")
-        return self._measure(snapshot, probe.stage, index)
-
-    def _measure(self, snapshot: Snapshot, stage: str, index: int | None) -> Any:
-        objective = self.problem.objective
-        for retakes_left in range(_NAN_RETAKES, -1, -1):
-            measurement = objective.measure(snapshot.samples, snapshot.pixels, snapshot.chains)
-            flags = objective.flags(measurement)
-            if self.bench.observers:
-                dwell = snapshot.stamp() | self._codeword(snapshot.pixels)
-                dwell |= objective.summary(measurement)
-                dwell |= {"stage": stage, "index": index, "warnings": _warnings(flags)}
-                for observer in self.bench.observers:
-                    observer.on_dwell(dwell, snapshot)
-            # A glitch must not cost a good codeword its place; a lasting fault is only flagged.
-            if not retakes_left or all(flag.code != "nan-samples" for flag in flags):
-                break
-            snapshot = self.bench.capture(snapshot.samples.shape[1], decisive=stage == "check")
-        return measurement
-
-    def _codeword(self, pixels: Sequence[int]) -> dict[str, Any]:
-        shape = self.problem.codebook.shape_of(pixels)
-        if shape is None:
-            return {"family": None, "parameter": None, "offset": None}
-        return {"family": shape.family, "parameter": shape.parameter, "offset": pixels[0]}
 
     def _decide(
         self, strategy: str, choice: Choice[Any], dwells: int, seconds: float, flagged: Counter[str]
@@ -142,16 +107,12 @@ class Trainer:
             "objective": objective.name,
             "pixels": list(choice.pixels),
             "mask": pack(choice.pixels, self.problem.codebook.pixels).hex(),
-            **self._codeword(choice.pixels),
+            **codeword_keys(self.problem.codebook, choice.pixels),
             "dwells": dwells,
             "seconds": seconds,
             **dict.fromkeys(["sum_rate", "sinr_db", "angles_deg"]),
             **objective.report(choice.measurement),
-            "warnings": _warnings(flags),
+            "warnings": as_warnings(flags),
             "simulated": self.bench.simulated,
             "truth": simulator and judge(self.problem, simulator.true_channel(), choice.pixels),
         }
-
-
-def _warnings(flags: list[Flag]) -> list[dict[str, str]]:
-    return [flag._asdict() for flag in flags]

@@ -9,7 +9,7 @@ from accctl.bench.trainer import Trainer, one_blas_thread
 from accctl.doctor import delay, devices, signals
 from accctl.doctor.finding import Finding
 from accctl.errors import AccctlError, DeviceError
-from accctl.training.cover import cover
+from accctl.training.cover import contrasting, cover
 from accctl.training.strategies import STRATEGIES
 
 
@@ -27,7 +27,7 @@ def examine(config: BenchConfig, on_progress: Callable[[int, int], None]) -> Ite
             with bench:
                 bench.check_budget(len(sets) + delay.MOST_DWELLS)
                 yield from devices.exchanges(bench, sets[0])
-            finding, shortfall_s = delay.check(bench, sets[0], sets[-1], samples)
+            finding, shortfall_s = delay.check(bench, *contrasting(bench.wiring), samples)
             yield finding
             bench.settle_s += shortfall_s  # or stale samples would blame the wrong pixels
             with bench:

@@ -10,8 +10,8 @@ from accctl.arrays import Complexes
 from accctl.bench.bench import Bench
 from accctl.doctor.finding import Finding
 
-_BISECTIONS = 9
-MOST_DWELLS = 2 * (_BISECTIONS + 10)
+_BISECTIONS, _REPEATS = 9, 6
+MOST_DWELLS = 2 * (_BISECTIONS + _REPEATS + 10)
 _LONGEST_S = 2.0
 
 
@@ -73,9 +73,12 @@ def _measure(
         look(second, rest_s)
     capture_s = samples / bench.config.frontend.sample_rate_hz
     rest_s += capture_s
+    at_once = float(np.mean([stale_share(0.0, rest_s) for _ in range(_REPEATS)]))
+    if at_once < 0.7:
+        return at_once * capture_s if at_once > 0.15 else 0.0
     low_s, high_s = 0.0, rest_s
     for _ in range(_BISECTIONS):
         middle_s = (low_s + high_s) / 2
-        stale = stale_share(middle_s, rest_s) > 0.15
+        stale = stale_share(middle_s, rest_s) > 0.5
         low_s, high_s = (middle_s, high_s) if stale else (low_s, middle_s)
-    return low_s and low_s + 0.15 * capture_s
+    return low_s + capture_s / 2

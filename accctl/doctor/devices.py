@@ -11,14 +11,14 @@ from accctl.errors import DeviceError
 _SLOW_EXCHANGE_S = 0.015
 
 _SWITCH_CURES = {
-    "link-lost": "Check the cable, switch.port, your permission to open it (the dialout group), "
-    "and that no other program holds it.",
+    "link-lost": "Check the power, the cable and switch.port.",
     "timeout": "Check the power, switch.baud and switch.profile.",
     "garbage": "Check switch.baud, switch.profile and the cable.",
     "wrong-device": "Check switch.port, switch.profile and switch.identity.",
     "reboot": "The board restarts by itself: check its power supply.",
     "readback": "Check the channels of the wiring table, and look for a stuck relay.",
-    "refused": "Check the wiring table's channels against the installed modules.",
+    "refused": "For a port: close the other program, or join the dialout group. For a command: "
+    "check the wiring table's channels against the installed modules.",
 }
 _FRONTEND_CURES = {
     "link-lost": "Start the flowgraph or radio, and check frontend.address and frontend.socket.",

@@ -18,7 +18,7 @@ from accctl import BenchConfig, Route
 from accctl.arrays import Complexes
 from accctl.bench.bench import Bench
 from accctl.bench.devices import Frontend, Switch, make_frontend, make_switch
-from accctl.training.cover import cover
+from accctl.training.cover import contrasting, cover
 
 
 @pytest.fixture
@@ -91,19 +91,17 @@ def test_a_capture_has_the_size_asked_for_and_is_the_callers_own(
     assert np.array_equal(first, kept)
 
 
-def test_no_sample_is_older_than_the_switching(
-    bench_config: BenchConfig, routes: list[Route]
-) -> None:
-    def look(route: Route, samples: int) -> Complexes:
-        snapshot = bench.dwell(route.pixels, samples)
+def test_no_sample_is_older_than_the_switching(bench_config: BenchConfig) -> None:
+    def look(pixels: tuple[int, ...], samples: int) -> Complexes:
+        snapshot = bench.dwell(pixels, samples)
         return snapshot.samples[np.argsort(snapshot.chains)].astype(np.complex128)
 
     with Bench(bench_config) as bench:
-        pair, usual = (routes[0], routes[-1]), []
-        for route in pair:
-            bench.set(route.pixels)
+        pair, usual = contrasting(bench.wiring), []
+        for pixels in pair:
+            bench.set(pixels)
             bench.frontend.capture(1, 0.3)  # long enough for any pipeline to empty
-            rows = look(route, 2048)
+            rows = look(pixels, 2048)
             usual.append(rows @ rows.conj().T / 2048)
         apart = np.linalg.norm(usual[0] - usual[1])
         assert apart > 0.2 * np.linalg.norm(usual[0]), "the pixel sets look alike; is a user on?"

@@ -33,6 +33,7 @@ def bench_config(request: pytest.FixtureRequest) -> Iterator["BenchConfig"]:
 
     scene = request.config.getoption("--accctl-scene")
     config = BenchConfig.load(scene) if scene else BenchConfig.of(**_EMULATED)
+    config = config.changed({"switch.identity": None})  # the emulator has a name of its own
     with Emulator(config, request.config.getoption("--accctl-profile")) as emulator:
         yield emulator.config
 

@@ -9,7 +9,9 @@ from accctl.training.stages import stage1
 from tests.support import PAPER, SMALL, accctl_json, paper_rate, training
 
 
-@pytest.mark.parametrize(("pattern", "count"), [("full", 15866), ("interleaved", 2179), ("blocks", 18)])
+@pytest.mark.parametrize(
+    ("pattern", "count"), [("full", 15866), ("interleaved", 2179), ("blocks", 18)]
+)
 def test_what_each_pattern_reaches(pattern, count):
     assert Wiring.pattern(pattern, 256, 16).routable(Codebook.build(256, 16)).sum() == count
 
@@ -51,7 +53,9 @@ def test_training_stays_within_the_wiring(wiring):
         decision = trainer.train()
         channel = trainer.bench.simulator.true_channel()
     for dwell in log.dwells:
-        chains = [pixel % 16 if wiring == "interleaved" else pixel // 16 for pixel in dwell["pixels"]]
+        chains = [
+            pixel % 16 if wiring == "interleaved" else pixel // 16 for pixel in dwell["pixels"]
+        ]
         assert dwell["chains"] == chains
         assert sorted(chains) == list(range(16))
         assert not {17, 100} & set(dwell["pixels"])
@@ -75,19 +79,29 @@ def test_the_command_shows_what_a_wiring_costs():
 
 def table(folder, text, encoding="utf-8"):
     (folder / "w.csv").write_bytes(text.encode(encoding))
-    return BenchConfig.of(array={"pixels": 3, "chains": 2, "wiring": folder / "w.csv"}).build_wiring()
+    return BenchConfig.of(
+        array={"pixels": 3, "chains": 2, "wiring": folder / "w.csv"}
+    ).build_wiring()
 
 
 @pytest.mark.parametrize(
     ("text", "encoding"),
     [
         ("0,0,1101\n1,1,1A03\n2,0,1102\n", "utf-8"),
-        ("Rack 2\r\n\r\nPixel;RF chain;Switch channel\r\n0;0;1101,00\r\n1;1;1A03\r\n2E+00;0;1.102\r\n;;", "utf-16"),
+        (
+            "Rack 2\r\n\r\nPixel;RF chain;Switch channel\r\n"
+            "0;0;1101,00\r\n1;1;1A03\r\n2E+00;0;1.102\r\n;;",
+            "utf-16",
+        ),
         ("Note,Channel,Chain,Pixel no.\n,1101,0,0\n\u00e9,1A03,1,1\n,1102,0,2.0\n", "cp1252"),
     ],
 )
 def test_a_table_as_spreadsheets_save_it(tmp_path, text, encoding):
-    assert table(tmp_path, text, encoding).channels == {(0, 0): "1101", (1, 1): "1A03", (2, 0): "1102"}
+    assert table(tmp_path, text, encoding).channels == {
+        (0, 0): "1101",
+        (1, 1): "1A03",
+        (2, 0): "1102",
+    }
 
 
 @pytest.mark.parametrize(

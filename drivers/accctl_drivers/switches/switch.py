@@ -35,7 +35,8 @@ class ProfileSwitch:
         self._profile = profile = load_profile(bench.profile)
         section = profile.mask or profile.crosspoints or profile.banks
         asked = "readback" in bench.model_fields_set and bench.readback != "never"
-        if asked and section and section.query is None:
+        self.reads_back = section is not None and section.query is not None
+        if asked and not self.reads_back:
             raise InputError(
                 f"switch.readback is '{bench.readback}', but {bench.profile} has no query"
             )

@@ -3,6 +3,7 @@
 import itertools
 import random
 import signal
+import sys
 import time
 from pathlib import Path
 from threading import Event
@@ -57,6 +58,7 @@ def emulate(
     if "all" in names:
         names = list(emulator.faults)
 
+    sys.setswitchinterval(5e-5)  # or the stream's thread delays the switch's replies
     finished = Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: finished.set())

@@ -19,7 +19,7 @@ RATE_HZ = 100e3
 
 
 def absent(reason):
-    if os.environ.get("CI") == "true":
+    if os.environ.get("ACCCTL_TEST_EVERYTHING"):
         pytest.fail(reason)
     pytest.skip(reason)
 

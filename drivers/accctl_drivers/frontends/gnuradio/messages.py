@@ -12,8 +12,15 @@ from accctl_drivers.frontends.gnuradio import pmt
 _MAGIC = b"\xf0\x5f\x01"  # 0x5FF0, then version 1
 _HEADER = struct.Struct("<3xQQ")
 _RX_TIME = b"\x02\x00\x07rx_time"
+_TIME = struct.Struct(">6xQxd")  # a tuple of whole seconds and their fraction
 _ITEM = np.dtype("<c8")
 _DOUBTS = 3  # a lost message can look like a shorter vector, but not each time from the start
+
+
+class _Stamp(NamedTuple):
+    sample: int
+    seconds: int
+    fraction: float
 
 
 class Block(NamedTuple):
@@ -26,8 +33,9 @@ class Block(NamedTuple):
 class Parser:
     """Turns the messages of one connection into blocks."""
 
-    def __init__(self, width: int, tags: bool) -> None:
-        self._width, self._tags = width, tags
+    def __init__(self, width: int, tags: bool, rate_hz: float) -> None:
+        self._width, self._tags, self._rate_hz = width, tags, rate_hz
+        self._stamp: _Stamp | None = None
         self._last: Block | None = None
         self._width_proven = False
         self._doubts = 0
@@ -35,7 +43,7 @@ class Parser:
     def parse(self, message: bytes) -> Block:
         last = self._last
         expected = last.first + last.data.shape[1] if last else 0
-        first, at, overflows = _header(message) if self._tags else (expected, 0, [])
+        first, at, stamps = _header(message) if self._tags else (expected, 0, [])
         ragged = (len(message) - at) % (self._width * _ITEM.itemsize)
         # Samples can spell the magic number by chance, so it alone counts only at the start.
         if not self._tags and message.startswith(_MAGIC) and (ragged or last is None):
@@ -45,8 +53,17 @@ class Parser:
         if last:
             self._check_step(last, first - last.first)
         data = np.frombuffer(message, _ITEM, offset=at).reshape(-1, self._width).T
+        overflows = [stamp.sample for stamp in stamps if not self._follows(stamp)]
         self._last = Block(first, data, first - expected if last else 0, overflows)
         return self._last
+
+    def _follows(self, stamp: _Stamp) -> bool:
+        """UHD stamps the first sample after an overflow; other sources stamp unbroken streams."""
+        last, self._stamp = self._stamp, stamp
+        if last is None:
+            return False
+        passed_s = (stamp.seconds - last.seconds) + (stamp.fraction - last.fraction)
+        return abs(passed_s * self._rate_hz - (stamp.sample - last.sample)) < 0.5
 
     def _check_step(self, last: Block, step: int) -> None:
         count = last.data.shape[1]
@@ -72,8 +89,8 @@ class Parser:
         )
 
 
-def _header(message: bytes) -> tuple[int, int, list[int]]:
-    """The first index, where the samples start, and the indices that carry `rx_time`."""
+def _header(message: bytes) -> tuple[int, int, list[_Stamp]]:
+    """The first index, where the samples start, and its `rx_time` tags."""
     if len(message) < _HEADER.size or not message.startswith(_MAGIC):
         raise DeviceError(
             "a message has no tag header: turn on the sink's pass_tags, "
@@ -81,9 +98,14 @@ def _header(message: bytes) -> tuple[int, int, list[int]]:
             "garbage",
         )
     first, tags = _HEADER.unpack_from(message)
-    at, overflows = _HEADER.size, []
+    at, stamps = _HEADER.size, []
     for _ in range(tags):
+        end = pmt.skip(message, at + 8, 3)  # key, value and source
         if message.startswith(_RX_TIME, at + 8):
-            overflows.append(int.from_bytes(message[at : at + 8], "little"))
-        at = pmt.skip(message, at + 8, 3)  # key, value and source
-    return first, at, overflows
+            value = message[at + 8 + len(_RX_TIME) : end]
+            seconds, fraction = (
+                _TIME.unpack_from(value) if len(value) >= _TIME.size else (0, np.nan)
+            )
+            stamps.append(_Stamp(int.from_bytes(message[at : at + 8], "little"), seconds, fraction))
+        at = end
+    return first, at, stamps

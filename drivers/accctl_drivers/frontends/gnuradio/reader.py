@@ -31,7 +31,7 @@ class Reader:
 
     def __init__(self, address: str, keys: FrontendSection, width: int, rows: list[int]) -> None:
         self._address, self._keys, self._rows = address, keys, rows
-        self._parser = Parser(width, keys.tags)
+        self._parser = Parser(width, keys.tags, keys.sample_rate_hz)
         self._clock: StreamClock | None = None
         self._heard_at = 0.0
         self._lock = Lock()

@@ -1,0 +1,81 @@
+"""Training through a board paced at 115200 baud and a stream, emulated in another process"""
+
+import subprocess
+import sys
+import time
+import tomllib
+from contextlib import contextmanager
+from itertools import takewhile
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import serial
+import zmq
+
+from accctl import BenchConfig
+from accctl.bench.bench import Bench
+from accctl.bench.trainer import Trainer
+from benchmarks.timing import report
+
+BAUD, SAMPLES = 115200, 256
+EXCHANGES = [(b"!0x" + b"0" * 64 + b"\n", 4), (b"?Pattern\n", 68)]  # a command, its reply's length
+
+
+@contextmanager
+def emulated(seed, delay_s=0.002):
+    with TemporaryDirectory() as folder:
+        scene = Path(folder) / "scene.toml"
+        scene.write_text(f"[array]\npixels = 256\nchains = 16\n[sim]\nseed = {seed}\n")
+        command = [sys.executable, "-m", "accctl", "emulate", scene, "--baud", str(BAUD)]
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL, "text": True}
+        with subprocess.Popen([*command, "--delay-s", str(delay_s)], **pipes) as process:
+            try:
+                lines = takewhile(lambda line: line != "# ready\n", process.stdout)
+                yield BenchConfig.of(**tomllib.loads("".join(lines)))
+            finally:
+                process.terminate()
+
+
+def train(config, strategy):
+    trainer = Trainer(Bench(config))
+    trainer.warm_up()
+    with trainer.bench:
+        return trainer.train(strategy)
+
+
+def waiting_s(config):
+    frontend = config.frontend
+    return (config.switch.settle_s or 0) + frontend.latency_s + SAMPLES / frontend.sample_rate_hz
+
+
+def bare_dwell_s(config, count=150):
+    """The same exchanges and waits with bare pyserial and pyzmq, and nothing computed."""
+    with (
+        serial.Serial(config.switch.port, BAUD, timeout=1) as port,
+        zmq.Context() as context,
+        context.socket(zmq.SUB) as stream,
+    ):
+        stream.subscribe(b"")
+        stream.connect(config.frontend.address)
+        stream.recv()
+        start = time.perf_counter()
+        for command, length in EXCHANGES * count:
+            port.write(command)
+            assert len(port.read(length)) == length
+            if command.startswith(b"!"):
+                due = time.perf_counter() + waiting_s(config)
+                while time.perf_counter() < due:
+                    stream.recv()
+        return (time.perf_counter() - start) / count
+
+
+def run():
+    wire_s = sum(len(command) + length for command, length in EXCHANGES) * 10 / BAUD
+    for delay_s in (0.0155, 0.002):
+        with emulated(1, delay_s) as config:
+            decision, bare_s = train(config, "two-stage"), bare_dwell_s(config)
+        dwell_s, sum_s = decision["seconds"] / decision["dwells"], wire_s + waiting_s(config)
+        print(f"  with latency_s = {config.frontend.latency_s}: {dwell_s * 1e3:.1f} ms a dwell")
+        for label, floor_s in [("on paper", sum_s), ("timed bare", bare_s)]:
+            label = f"  over wire, settling, pipeline, capture, {label}"
+            report(label, dwell_s / floor_s, at_most=1.15, detail=f"{floor_s * 1e3:.1f} ms")

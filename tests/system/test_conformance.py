@@ -1,0 +1,37 @@
+"""The conformance suite, on every built-in driver."""
+
+import sys
+
+import pytest
+
+from accctl import BenchConfig
+from accctl_sim.conformance import *  # noqa: F403
+from accctl_sim.emulator import PROFILES, Emulator
+from tests.drivers.frontends.support import RATE_HZ
+from tests.drivers.frontends.test_soapy import device as soapy_address
+from tests.drivers.frontends.test_soapy import library  # noqa: F401
+from tests.drivers.frontends.uhd_stand_in import Usrp
+from tests.support import SMALL
+
+SCENE = BenchConfig.of(array=SMALL, pilots={"users": 2})
+STREAMS = {"push": {"socket": "push"}, "untagged": {"tags": False, "delay_s": 0.01}}
+
+
+@pytest.fixture(params=["sim", *PROFILES, *STREAMS, "soapy", "uhd"])
+def bench_config(request, monkeypatch):
+    kind = request.param
+    if kind == "sim":
+        yield SCENE
+    elif kind in ("soapy", "uhd"):
+        if request.function is test_no_sample_is_older_than_the_switching:  # noqa: F405
+            pytest.skip("this test radio is behind no switch; its own tests check the gate")
+        if kind == "soapy":
+            request.getfixturevalue("library")
+        else:
+            monkeypatch.setitem(sys.modules, "uhd", Usrp().module())
+        address = soapy_address() if kind == "soapy" else "serial=42"
+        frontend = {"driver": kind, "address": address, "sample_rate_hz": RATE_HZ}
+        yield BenchConfig.of(array={"pixels": 8, "chains": 2}, frontend=frontend)
+    else:
+        with Emulator(SCENE, **STREAMS.get(kind, {"profile": kind})) as emulator:
+            yield emulator.config

@@ -1,0 +1,61 @@
+import json
+import re
+
+import pytest
+
+from accctl import BenchConfig
+from accctl.doctor import examine
+from accctl_sim.emulator import Emulator
+from tests.support import SMALL, accctl, write_bench
+
+
+def findings(config):
+    return {finding.check: finding for finding in examine(config, lambda done, total: None)}
+
+
+def delay_ms(detail):
+    return float(re.search(r"after ([\d.]+) ms", detail)[1])
+
+
+def problems(found):
+    return {check for check, finding in found.items() if finding.verdict != "ok"}
+
+
+def test_each_planted_fault_is_found_with_a_cure(tmp_path):
+    sim = {"settle_s": 0.003, "dead_pixels": [5], "dead_chains": [2], "silent_users": [1]}
+    bench = write_bench(tmp_path, pilots={"users": 3}, sim=sim)
+    report = json.loads(accctl("doctor", bench, "--json", status=1).stdout)
+    bad = {found["check"]: found for found in report["findings"] if found["verdict"] != "ok"}
+    assert bad.keys() == {"delay", "chain 2", "user 1", "pixels"}
+    assert all(found["cure"] for found in bad.values())
+    assert delay_ms(bad["delay"]["detail"]) == pytest.approx(3, abs=0.05)
+    assert bad["pixels"]["detail"].startswith("pixel 5:")
+
+
+def test_a_good_bench_is_ready(tmp_path):
+    assert "The bench is ready" in accctl("doctor", write_bench(tmp_path)).stdout
+
+
+def test_clipping_and_a_budget():
+    config = BenchConfig.of(
+        array=SMALL, switch={"relay_budget": 150}, sim={"clipping": True, "noise_dbfs": -30}
+    )
+    assert problems(findings(config)) >= {"chain 0", "exhaustive"}
+
+
+def test_the_real_pipeline_delay_against_latency_s():
+    with Emulator(BenchConfig.of(array=SMALL, pilots={"users": 2}), delay_s=0.04) as emulator:
+        assert not problems(findings(emulator.config))
+        found = findings(emulator.config.changed({"frontend.latency_s": 0.01}))
+    assert problems(found) == {"delay"}
+    assert "frontend.latency_s" in found["delay"].cure
+    assert delay_ms(found["delay"].detail) == pytest.approx(40, abs=10)
+
+
+def test_both_missing_devices_are_reported_at_once():
+    with Emulator(BenchConfig.of(array=SMALL, frontend={"timeout_s": 0.2})) as emulator:
+        emulator.unplug()
+        emulator.stop_stream()
+        found = findings(emulator.config)
+    assert problems(found) == found.keys() == {"switch", "frontend"}
+    assert "flowgraph" in found["frontend"].cure

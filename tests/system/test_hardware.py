@@ -1,0 +1,154 @@
+"""The real drivers, over ptys and sockets, against the emulator."""
+
+import signal
+import subprocess
+import sys
+from collections import Counter
+
+import numpy as np
+import pytest
+
+from accctl import BenchConfig, Client, DeviceError, Route, sum_rates
+from accctl.bench.bench import Bench
+from accctl.bench.observer import Observer
+from accctl.service.child import child_daemon
+from accctl.service.daemon import in_thread
+from accctl_sim.emulator import PROFILES, Emulator
+from tests.support import (
+    FREE_PORTS,
+    PAPER,
+    ROOT,
+    ROUGH,
+    SMALL,
+    accctl,
+    eventually,
+    paper_rate,
+    training,
+)
+
+QUICK = {"switch": {"timeout_s": 0.05}, "frontend": {"timeout_s": 0.5}}
+
+
+@pytest.mark.parametrize("profile", PROFILES)
+def test_every_profile_trains(profile):
+    scene = BenchConfig.of(array=PAPER, sim=ROUGH | {"frequency_offset_hz": 1e3})
+    with Emulator(scene, profile) as emulator:
+        with training(emulator.config) as (trainer, _):
+            decision = trainer.train()
+            assert list(emulator.closed().pixels) == decision["pixels"]
+        channel, problem = emulator.true_channel(), trainer.problem
+        assert emulator.shorts == 0
+    best = sum_rates(channel, problem.codebook)[problem.routable].max()
+    assert paper_rate(channel[decision["pixels"]]) >= 0.97 * best
+    assert decision["sum_rate"] == pytest.approx(paper_rate(channel[decision["pixels"]]), rel=0.02)
+    assert not decision["simulated"]
+
+
+@pytest.mark.parametrize(("seed", "profile"), list(enumerate(PROFILES)))
+def test_under_a_sixth_of_a_thousand_faults_every_sample_is_of_its_mask(tmp_path, seed, profile):
+    np.save(tmp_path / "ramp.npy", 1000.0 * np.arange(1, 33))  # a sample's size names its pixel
+    scene = BenchConfig.of(
+        array=SMALL, pilots={"samples": 64}, sim={"channel": tmp_path / "ramp.npy"}, **QUICK
+    )
+    rng, outcomes = np.random.default_rng(seed), Counter()
+
+    class Saboteur(Observer):
+        def on_dwell(self, dwell, snapshot):
+            if not emulator.pending or rng.random() < 0.2:
+                emulator.inject(rng.choice(sorted(emulator.faults)))
+
+    with Emulator(scene, profile) as emulator, training(emulator.config) as (trainer, log):
+        trainer.bench.observers.append(Saboteur())
+        for _ in range(50):
+            try:
+                trainer.train()
+                outcomes["finished"] += 1
+            except DeviceError as error:
+                outcomes[str(error)] += 1
+            if sum(emulator.injected.values()) >= 167:
+                break
+        assert sum(emulator.injected.values()) >= 167
+        assert set(emulator.injected) == set(emulator.faults)
+    assert outcomes.keys() == {"finished"}
+    assert "recovered" in {fault["code"] for fault in log.faults}
+    for snapshot in log.snapshots:
+        assert abs(abs(snapshot.samples) - 1 - np.array(snapshot.pixels)[:, None]).max() < 0.1
+
+
+@pytest.mark.parametrize(
+    ("readback", "noticed"), [("decisions", [False, True]), ("never", [False, False])]
+)
+def test_readback_happens_only_when_asked_for(readback, noticed):
+    with Emulator(BenchConfig.of(array=SMALL, switch={"readback": readback})) as emulator:
+        with training(emulator.config) as (trainer, log):
+            seen = []
+            for offset, decisive in enumerate([False, True]):
+                emulator.inject("flipped-digit")
+                trainer.bench.dwell(range(offset, offset + 4), 16, decisive)
+                seen.append(bool(log.faults))
+    assert seen == noticed
+
+
+def test_the_count_of_operations_is_the_relays_own():
+    with Emulator(BenchConfig.of(array=SMALL), "scpi-crosspoint") as emulator:
+        with training(emulator.config) as (trainer, _):
+            trainer.train()
+            assert trainer.bench.relays.total == emulator.operations
+
+
+def test_another_device_or_a_second_opener_is_refused():
+    with Emulator(BenchConfig.of(array=SMALL)) as emulator:
+        with pytest.raises(DeviceError, match="not 'rack 2'"):
+            Bench(emulator.config.changed({"switch.identity": "rack 2"})).connect()
+        with Bench(emulator.config), pytest.raises(DeviceError, match="another program"):
+            Bench(emulator.config).connect()
+
+
+@pytest.mark.parametrize("outage", ["switch", "stream"])
+def test_a_lost_device_is_a_visible_fault_that_heals(outage):
+    scene = BenchConfig.of(array=SMALL, recovery={"patience_s": 0.2}, **QUICK)
+    with (
+        Emulator(scene) as emulator,
+        in_thread(emulator.config) as status,
+        Client(status["control"], timeout_s=20) as lab,
+        lab.events("fault") as faults,
+    ):
+        lab.start()
+        eventually(lambda: lab.status().state == "holding")
+        emulator.unplug() if outage == "switch" else emulator.stop_stream()
+        eventually(lambda: lab.status().state == "fault")
+        with pytest.raises(DeviceError, match="waiting for the bench"):
+            lab.train()
+        emulator.plug() if outage == "switch" else emulator.start_stream()
+        eventually(lambda: lab.status().state == "holding")
+        assert list(emulator.closed().pixels) == lab.status().decision.pixels
+        assert eventually(lambda: (event := faults.get(1)) and event.data["code"] == "recovered")
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_leaves_the_switch_safe(number):
+    scene = BenchConfig.of(array=SMALL, service=FREE_PORTS, training={"strategy": "exhaustive"})
+    with Emulator(scene) as emulator, child_daemon(emulator.bench_path, "--start") as daemon:
+        eventually(lambda: emulator.closed().pixels)
+        daemon.process.send_signal(number)
+        assert daemon.process.wait(10) == 0
+        assert emulator.closed() == Route()
+
+
+@pytest.mark.parametrize("hardware", [False, True])
+def test_a_labs_tests_get_the_bench_fixture(tmp_path, hardware):
+    (tmp_path / "test_lab.py").write_text((ROOT / "examples/test_lab.py").read_text())
+    run = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider"]
+    with Emulator(BenchConfig.of(array=SMALL, pilots={"users": 2})) as emulator:
+        options = [f"--accctl-bench={emulator.bench_path}"] * hardware
+        done = subprocess.run(
+            run + options, cwd=tmp_path, capture_output=True, text=True, timeout=120
+        )
+        assert "2 passed" in done.stdout, done.stdout
+        assert bool(emulator.operations) == hardware
+
+
+def test_a_missing_device_is_a_failure_at_run_time(tmp_path):
+    with Emulator(BenchConfig.of(array=SMALL)) as emulator:
+        emulator.unplug()
+        assert "link-lost" in accctl("train", emulator.bench_path, status=1).stderr
