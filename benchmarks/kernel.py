@@ -5,7 +5,11 @@ import sys
 
 import numpy as np
 
-from accctl import Codebook, sum_rates
+from accctl import BenchConfig, Codebook, sum_rates
+from accctl.bench.bench import Bench
+from accctl.bench.trainer import Trainer
+from accctl.dsp.utility import Utility
+from accctl.training import search
 from benchmarks.timing import fastest, one_core, report
 
 LARGE = """
@@ -48,15 +52,39 @@ def against_numpy(codebook, users, target):
     )
 
 
+def both_cores(codebook, matrix):
+    def pinned():
+        with one_core():
+            sum_rates(matrix, codebook)
+
+    one, every = fastest(pinned, lambda: sum_rates(matrix, codebook))
+    report(f"K={matrix.shape[1]}: speed on all cores over one", one / every)
+
+
+def refining(users):
+    bench = Bench(BenchConfig.of(array={"pixels": 256, "chains": 16}, pilots={"users": users}))
+    task = Trainer(bench).problem, bench.simulator.true_channel(), Utility.sum_rate(users)
+    scoring, refined = fastest(
+        lambda: search.codewords(*task), lambda: search.refined(*task), rounds=20
+    )
+    label = f"K={users}: time that refined adds, over one scoring"
+    report(label, refined / scoring - 1, at_most=2, detail=f"{(refined - scoring) * 1e3:.1f} ms")
+
+
 def run():
     small, large = Codebook.build(256, 16), Codebook.build(2560, 16)
     with one_core():
-        against_numpy(small, 10, 15)
+        for users in (10, 1, 4, 16, 17, 50, 100):
+            against_numpy(small, users, 20 if users == 10 else 1)
         few, many = channel(256, 10), channel(2560, 10)
         times = fastest(lambda: sum_rates(few, small), lambda: sum_rates(many, large), rounds=5)
     ratio = (times[1] / len(large)) / (times[0] / len(small))
     detail = f"{len(large):,} codewords in {times[1]:.2f} s"
     report("M=2560: time a codeword over that at M=256", ratio, at_most=1.5, detail=detail)
+    for users in (10, 100):
+        both_cores(small, channel(256, users))
+    for users in (10, 16):
+        refining(users)
     if sys.platform == "linux":
         peak_kib = int(subprocess.check_output([sys.executable, "-c", LARGE]))
         report("M=2560: peak memory of the whole process", peak_kib * 1024 / 1e6, "MB", at_most=500)

@@ -7,7 +7,7 @@ import time
 from accctl_drivers.switches.lines import Lines
 from accctl_drivers.switches.profile import LinkSection
 from accctl_drivers.switches.visa_link import visa_opener
-from benchmarks.timing import fastest, report
+from benchmarks.timing import fastest, one_core, report
 
 EXCHANGES = 500
 COMMAND, QUERY = "ROUT:CLOS (@1101)", "*OPC?"
@@ -23,8 +23,7 @@ def answer(server):
 
 def bare(connection):
     for _ in range(EXCHANGES):
-        connection.sendall(f"{COMMAND}\n".encode())
-        connection.sendall(f"{QUERY}\n".encode())
+        connection.sendall(f"{COMMAND}\n{QUERY}\n".encode())
         assert connection.recv(4096) == b"1\n"
 
 
@@ -38,7 +37,8 @@ def ours(lines):
 
 
 def run():
-    with socket.create_server(("127.0.0.1", 0)) as server:
+    # On one core, or the time is mostly that of waking whichever core a peer landed on.
+    with one_core(), socket.create_server(("127.0.0.1", 0)) as server:
         spawn = multiprocessing.get_context("spawn")
         peers = [spawn.Process(target=answer, args=(server,), daemon=True) for _ in range(2)]
         for peer in peers:

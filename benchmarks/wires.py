@@ -74,8 +74,14 @@ def run():
     for delay_s in (0.0155, 0.002):
         with emulated(1, delay_s) as config:
             decision, bare_s = train(config, "two-stage"), bare_dwell_s(config)
+            sounded = train(config, "sounded")
         dwell_s, sum_s = decision["seconds"] / decision["dwells"], wire_s + waiting_s(config)
-        print(f"  with latency_s = {config.frontend.latency_s}: {dwell_s * 1e3:.1f} ms a dwell")
+        print(
+            f"  latency_s = {config.frontend.latency_s}: two-stage, {dwell_s * 1e3:.1f} ms a dwell"
+        )
         for label, floor_s in [("on paper", sum_s), ("timed bare", bare_s)]:
             label = f"  over wire, settling, pipeline, capture, {label}"
             report(label, dwell_s / floor_s, at_most=1.15, detail=f"{floor_s * 1e3:.1f} ms")
+        detail = f"{sounded['seconds']:.2f} s against {decision['seconds']:.1f} s"
+        sooner = decision["seconds"] / sounded["seconds"]
+        report("  how much sooner sounded decides", sooner, at_least=25, detail=detail)

@@ -7,9 +7,11 @@ import tomli_w
 from pydantic import AfterValidator, Field, model_validator
 
 from accctl.bench.addresses import CONTROL, EVENTS, tidy
-from accctl.codebook import FAMILIES, PAPER_FAMILIES, Codebook
+from accctl.codebook import FAMILIES, PAPER_FAMILIES, Codebook, check_pixels
 from accctl.codebook.book import MAX_CHAINS, MAX_PIXELS
 from accctl.codebook.wiring import PATTERNS, Wiring
+from accctl.errors import InputError
+from accctl.files.codewords import read_codewords
 from accctl.files.settings import (
     Located,
     NameOrPath,
@@ -25,6 +27,8 @@ from accctl.files.wiring import read_wiring
 
 MAX_CAPTURE_VALUES = 2**22  # chains times samples: 32 MiB of complex64
 
+OBJECTIVES = ("sum-rate", "weighted-sum-rate", "worst-user-rate")
+
 _LIGHT_M_S = 299_792_458.0
 
 Count = Annotated[Whole, Field(ge=1)]
@@ -32,6 +36,7 @@ Index = Annotated[Whole, Field(ge=0)]
 Positive = Annotated[Real, Field(gt=0)]
 Amount = Annotated[Real, Field(ge=0)]
 Wait = Annotated[Real, Field(ge=0, le=60)]
+Period = Annotated[Real, Field(ge=1e-6)]
 Timeout = Annotated[Real, Field(gt=0, le=60)]
 Decibels = Annotated[Real, Field(ge=-300, le=300)]
 Address = Annotated[str, AfterValidator(tidy)]
@@ -60,6 +65,7 @@ class ArraySection(Section):
 class CodebookSection(Section):
     families: tuple[Annotated[str, one_of("family", FAMILIES)], ...] = PAPER_FAMILIES
     modules: Count = 4
+    file: Located | None = None
 
 
 class SwitchSection(Section):
@@ -112,8 +118,18 @@ class PilotsSection(Section):
 
 
 class TrainingSection(Section):
-    objective: Annotated[str, one_of("objective", ["sum-rate"])] = "sum-rate"
+    objective: Annotated[str, one_of("objective", OBJECTIVES)] = "sum-rate"
     strategy: Name = "two-stage"
+    weights: tuple[Amount, ...] | None = None
+    draws: Annotated[Count, Field(le=100_000)] = 1000
+
+    @model_validator(mode="after")
+    def _weights_with_their_objective(self) -> Self:
+        if (self.objective == "weighted-sum-rate") != (self.weights is not None):
+            raise ValueError('weights and objective = "weighted-sum-rate" need each other')
+        if self.weights is not None and not any(self.weights):
+            raise ValueError("at least one weight must be above 0")
+        return self
 
 
 class RecoverySection(Section):
@@ -123,8 +139,10 @@ class RecoverySection(Section):
 class OnlineSection(Section):
     check_s: Annotated[Real, Field(ge=0, le=3600)] = 0.1
     retrain_s: Amount = 600.0
-    drop: Annotated[Real, Field(gt=0, le=1)] = 0.1
+    drop: Annotated[Real, Field(gt=0, le=1)] = 0.05
+    change: Annotated[Real, Field(gt=0, le=1)] = 0.5
     patience: Count = 3
+    margin: Annotated[Amount, Field(le=1)] = 0.01
 
 
 class SimSection(Section):
@@ -133,9 +151,14 @@ class SimSection(Section):
     variable: str | None = None
     axes: str | None = None
     decimal: Annotated[str, one_of("decimal mark", ["point", "comma"])] | None = None
-    frame_s: Positive = 1.0
+    frame_s: Period = 1.0
     snr_db: Annotated[Real, Field(ge=-100, le=120)] | None = None
     power_dbm: Annotated[Real, Field(ge=-100, le=100)] = 10.0
+    speed_m_s: Annotated[Amount, Field(le=1000)] = 0.0
+    jump_s: Period | None = None
+    blockage_s: Period | None = None
+    blockage_db: Amount = 20.0
+    churn_s: Period | None = None
     noise_dbfs: Decibels = -60.0
     clipping: bool = False
     frequency_offset_hz: Amount = 0.0
@@ -195,6 +218,16 @@ class BenchConfig(Section):
         return Wiring(wired, channels, array.dead_pixels)
 
     def build_codebook(self) -> Codebook:
-        return Codebook.build(
-            self.array.pixels, self.array.chains, self.codebook.modules, self.codebook.families
+        array, file = self.array, self.codebook.file
+        book = Codebook.build(
+            array.pixels, array.chains, self.codebook.modules, self.codebook.families
         )
+        if file is None:
+            return book
+        rows = read_codewords(file, array.pixels)
+        for line, pixels in rows:
+            try:
+                check_pixels(pixels, array.pixels, array.chains)
+            except InputError as error:
+                raise InputError(f"{file}, line {line}: {error}") from None
+        return book.with_own(pixels for _, pixels in rows)

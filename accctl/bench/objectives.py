@@ -2,9 +2,13 @@
 
 from typing import Any
 
+import numpy as np
+
 from accctl.bench.bench import Bench
 from accctl.bench.config import BenchConfig
+from accctl.dsp.measure import RateMeter
 from accctl.dsp.pilots import Pilots
+from accctl.dsp.utility import Utility
 from accctl.errors import InputError
 from accctl.training.rate import RateObjective
 from accctl.training.steps import Objective
@@ -29,4 +33,10 @@ def make_objective(bench: Bench) -> Objective[Any]:
             f"{pilots.spacings_hz.min():g} Hz apart; take at least {pilots.fewest_samples}"
         )
     bench.check_samples(samples)
-    return RateObjective(pilots, samples, bench.full_scale)
+    name, weights = config.training.objective, config.training.weights or [1.0] * len(pilots)
+    if len(weights) != len(pilots):
+        raise InputError(
+            f"training.weights lists {len(weights)}, but there are {len(pilots)} users"
+        )
+    utility = Utility(np.array(weights, np.float64), worst=name == "worst-user-rate")
+    return RateObjective(name, utility, RateMeter(pilots, bench.full_scale), samples)

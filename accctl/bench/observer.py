@@ -33,6 +33,9 @@ class Observer:
     def on_dwell(self, dwell: dict[str, Any], snapshot: Snapshot) -> None:
         pass
 
+    def on_sounding(self, channel: Complexes) -> None:
+        """The (pixels, users) channel on which the next decision was made."""
+
     def on_decision(self, decision: dict[str, Any]) -> None:
         pass
 

@@ -4,6 +4,7 @@ import time
 from typing import Any
 
 from accctl.bench.trainer import Trainer
+from accctl.training.tracking import Tracker
 
 
 class OnlineLoop:
@@ -11,12 +12,11 @@ class OnlineLoop:
 
     def __init__(self, trainer: Trainer, strategy: str) -> None:
         self.strategy = strategy
-        self._trainer = trainer
-        self._settings = trainer.bench.config.online
         self.trained = False
-        self._trained_at = 0.0
-        self._rate = 0.0
-        self._low_checks = 0
+        self._trainer, self._objective = trainer, trainer.problem.objective
+        self._settings = settings = trainer.bench.config.online
+        self._tracker = Tracker(self._objective, settings.drop, settings.change, settings.patience)
+        self._trained_at = self._held_score = 0.0
         self._due: str | None = "start"
 
     def due(self) -> str | None:
@@ -27,15 +27,17 @@ class OnlineLoop:
         return self._due
 
     def train(self, strategy: str, reason: str) -> dict[str, Any]:
-        decision = self._trainer.train(strategy, reason)
-        self._trained_at, self._rate = time.monotonic(), decision["sum_rate"]
-        self._low_checks, self._due, self.trained = 0, None, True
+        by_itself = reason not in ("start", "request")
+        decision = self._trainer.train(strategy, reason, self._held_score if by_itself else None)
+        assert self._trainer.choice is not None
+        self._tracker.restart(self._trainer.choice.measurement)
+        self._held_score = self._objective.score(self._trainer.choice.measurement)
+        self._trained_at, self._due, self.trained = time.monotonic(), None, True
         return decision
 
     def check(self) -> None:
         if simulator := self._trainer.bench.simulator:
             simulator.advance(self._settings.check_s)
-        low = self._trainer.meter.hold().sum_rate < (1 - self._settings.drop) * self._rate
-        self._low_checks = self._low_checks + 1 if low else 0
-        if self._low_checks >= self._settings.patience:
-            self._due = "drop"
+        measurement = self._trainer.meter.hold()
+        self._held_score = self._objective.score(measurement)
+        self._due = self._tracker.observe(measurement)

@@ -2,6 +2,7 @@
 
 import time
 from collections import Counter
+from collections.abc import Collection
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from typing import Any
@@ -10,15 +11,17 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from accctl.bench.bench import Bench
+from accctl.bench.config import MAX_CAPTURE_VALUES
 from accctl.bench.meter import Meter, as_warnings, codeword_keys
 from accctl.bench.objectives import make_objective
 from accctl.bench.truth import judge
 from accctl.codebook import pack
 from accctl.dsp.flags import Flag
-from accctl.dsp.kernel import sum_rates
 from accctl.errors import AccctlError, InputError, choose
 from accctl.training.steps import Choice, Problem
-from accctl.training.strategies import STRATEGIES
+from accctl.training.strategies import strategies_for
+from accctl.training.tracking import unless_no_better
+from accctl.training.warm import warm_up
 
 
 @cache
@@ -43,33 +46,56 @@ class Trainer:
         routable = bench.wiring.routable(codebook)
         if not routable.any():
             raise InputError("the wiring and the dead pixels leave no codeword that can be routed")
-        self.problem = Problem(codebook, bench.wiring, routable, make_objective(bench))
+        config = bench.config
+        self.problem = Problem(
+            codebook,
+            bench.wiring,
+            routable,
+            make_objective(bench),
+            most_samples=MAX_CAPTURE_VALUES // codebook.chains,
+            draws=config.training.draws,
+            rng=np.random.default_rng(config.sim.seed),
+        )
         self.meter = Meter(bench, self.problem)
-        self._most_dwells = cache(lambda name: STRATEGIES[name].most_dwells(self.problem))
+        self.strategies = strategies_for(config.training.objective)
+        #: The last training's result, with the whole of its measurement.
+        self.choice: Choice[Any] | None = None
+        self._dwells = cache(lambda name: self.strategies[name].dwells(self.problem))
         self.strategy_name()
 
     def strategy_name(self, name: str | None = None) -> str:
         """The strategy that `name` spells, or the bench file's."""
         wanted = self.bench.config.training.strategy if name is None else name
-        return choose(wanted, STRATEGIES, "strategy")
+        return choose(wanted, self.strategies, "strategy")
 
-    def most_dwells(self, strategy: str | None = None) -> int:
-        return self._most_dwells(self.strategy_name(strategy))
+    def dwells(self, strategy: str | None = None) -> tuple[int, int]:
+        """The fewest and the most that a training takes."""
+        return self._dwells(self.strategy_name(strategy))
 
-    def warm_up(self) -> None:
+    def warm_up(self, strategies: Collection[str] = ()) -> None:
         """Compile or load the hot loops, so that the first training's time is the bench's own."""
-        codebook = self.problem.codebook
-        objective, pixels = make_objective(self.bench), codebook[0].pixels
-        noise = np.random.default_rng(0).normal(size=(codebook.chains, 2 * objective.samples))
         with one_blas_thread():
-            objective.measure(noise.view(np.complex128), pixels, range(codebook.chains))
-        sum_rates(np.ones(codebook.pixels), codebook)
+            warm_up(
+                make_objective(self.bench), self.bench.wiring.chains, strategies or self.strategies
+            )
 
-    def train(self, strategy: str | None = None, reason: str = "request") -> dict[str, Any]:
-        """Run a strategy to its decision, and leave the chosen pixels set."""
-        name, before = self.strategy_name(strategy), self.bench.route
-        self.bench.check_budget(self.most_dwells(name))
-        steps = STRATEGIES[name].steps(self.problem)
+    def train(
+        self, strategy: str | None = None, reason: str = "request", held_score: float | None = None
+    ) -> dict[str, Any]:
+        """Run a strategy to its decision, and leave the chosen pixels set.
+
+        Given the `held_score` of the pixels now set, they stay unless beaten by `online.margin`.
+        """
+        name, before, objective = (
+            self.strategy_name(strategy),
+            self.bench.route,
+            self.problem.objective,
+        )
+        self.bench.check_budget(self.dwells(name)[1])
+        steps = self.strategies[name].steps(self.problem)
+        if held_score is not None:
+            margin = self.bench.config.online.margin
+            steps = unless_no_better(steps, objective, before.pixels, held_score, margin)
         started, dwells, flagged = time.perf_counter(), 0, Counter[str]()
         try:
             with one_blas_thread(), ThreadPoolExecutor(1, "measure") as helper:
@@ -77,17 +103,20 @@ class Trainer:
                 while True:
                     measurement = self.meter.dwell(probe, dwells, helper)
                     dwells += 1
-                    for flag in self.problem.objective.flags(measurement):
+                    for flag in objective.flags(measurement):
                         flagged[flag.code] += 1
                     probe = steps.send(measurement)
         except StopIteration as done:
-            choice: Choice[Any] = done.value
+            self.choice = choice = done.value
         except AccctlError:
             self.bench.restore(before)  # not some codeword from the middle of a scan
             raise
         decision = self._decide(name, choice, dwells, time.perf_counter() - started, flagged)
-        decision |= {"reason": reason, "decided_ns": time.time_ns()}
+        decision |= {"reason": reason, "kept": choice.pixels == before.pixels}
+        decision["decided_ns"] = time.time_ns()
         for observer in self.bench.observers:
+            if choice.sounded is not None:
+                observer.on_sounding(choice.sounded)
             observer.on_decision(decision)
         return decision
 

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from accctl.cli import codebook, demo, doctor, init, remote, serve, train
+from accctl.cli import codebook, compare, demo, doctor, init, remote, serve, train
 from accctl.cli.output import complain
 from accctl.errors import AccctlError, InputError
 
@@ -42,6 +42,7 @@ def build_app() -> typer.Typer:
         codebook.codebook,
         doctor.doctor,
         train.train,
+        compare.compare,
         serve.serve,
     ):
         app.command()(command)

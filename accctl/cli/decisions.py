@@ -1,5 +1,6 @@
 """A decision, for people."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from accctl.cli.output import draw, glyphs, out, say, table
@@ -32,18 +33,38 @@ def show(decision: dict[str, Any], pixels: int) -> None:
     say(draw(decision["pixels"], pixels))
     say(f"Pixels:    {' '.join(map(str, decision['pixels']))}")
     say(f"SINR, dB:  {' '.join(f'{value:.1f}' for value in decision['sinr_db'])}")
-    say(f"Sum rate:  {decision['sum_rate']:.2f} bit/s/Hz, measured afresh on these pixels")
-    for warning in decision["warnings"]:
-        say(f"Warning:   {warning['code']}: {warning['message']}", "yellow")
+    rate = f"{decision['sum_rate']:.2f} +- {decision['sum_rate_error']:.2f} bit/s/Hz"
+    say(f"Sum rate:  {rate}, measured afresh on these pixels")
+    if decision["objective"] != "sum-rate":
+        say(f"Utility:   {decision['utility']:.2f} bit/s/Hz ({decision['objective']})")
+    show_warnings(decision)
     if truth := decision["truth"]:
-        say("\nOn the simulator's true channel, in bit/s/Hz:")
+        say(f"\nThe {decision['objective']} on the simulator's true channel, in bit/s/Hz:")
         bars(
             {
-                "the chosen pixels": truth["sum_rate"],
-                "the best codeword": truth["best_sum_rate"],
-                "a fixed compact array": truth["compact_sum_rate"],
+                "the chosen pixels": truth["utility"],
+                "the best codeword": truth["best_utility"],
+                "a fixed compact array": truth["compact_utility"],
             }
         )
+
+
+def show_warnings(decision: dict[str, Any]) -> None:
+    for warning in decision["warnings"]:
+        say(f"Warning:   {warning['code']}: {warning['message']}", "yellow")
+
+
+def side_by_side(decisions: Sequence[dict[str, Any]]) -> None:
+    """Rates are in bit/s/Hz. The last two columns are filled by the simulator."""
+    rows = table("Strategy", "Dwells", "Seconds", "Measured", "True", "Of the best codeword")
+    for decision in decisions:
+        truth, cells = decision["truth"], ["", ""]
+        if truth:
+            share = truth["utility"] / max(truth["best_utility"], 1e-9)
+            cells = [f"{truth['utility']:.2f}", f"{share:.1%}"]
+        cost = f"{decision['dwells']:,}", f"{decision['seconds']:.3f}"
+        rows.add_row(decision["strategy"], *cost, f"{decision['utility']:.2f}", *cells)
+    out.print(rows)
 
 
 def bars(values: dict[str, float]) -> None:

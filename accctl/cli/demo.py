@@ -37,9 +37,15 @@ def demo() -> None:
         lab = stack.enter_context(Client(daemon.status["control"], timeout_s=30))
         say(f"Started a daemon on {lab.address}; training it through the client.\n")
         with progress("Training") as update:
-            decision = lab.train(on_progress=update)
-    decisions.show(decision, daemon.status["array"]["pixels"])
-    truth = decision["truth"]
-    gain = truth["sum_rate"] / truth["compact_sum_rate"]
-    say(f"\nThe same 16 chains carry {gain:.1f} times as much as on a fixed array.", "bold")
+            made = [lab.train(strategy, update) for strategy in ("two-stage", "sounded", "refined")]
+    paper, sounded, refined = made
+    decisions.show(paper, daemon.status["array"]["pixels"])
+    say("\nThat was the paper's scheme. It is quicker to hear each pixel once, then compute:")
+    decisions.side_by_side(made)
+    gain = refined["truth"]["sum_rate"] / refined["truth"]["compact_sum_rate"]
+    say(
+        f"\nThe same 16 chains carry {gain:.1f} times as much as on a fixed array, "
+        f"after {sounded.dwells} dwells instead of {paper.dwells}.",
+        "bold",
+    )
     say("Next: `accctl init` writes a bench file, and `accctl train bench.toml` trains on it.")

@@ -30,6 +30,28 @@ def words(text: str | None) -> list[str] | None:
     return None if text is None else text.replace(",", " ").split()
 
 
+def scene(
+    channel: Path | None,
+    chains: int | None,
+    modules: int | None,
+    families: str | None,
+    snr_db: float | None,
+    seed: int | None,
+    variable: str | None,
+    axes: str | None,
+    decimal: str | None,
+) -> dict[str, Any]:
+    """The options that describe a bench without a file, by their bench keys."""
+    sim: dict[str, Any] = {"channel": channel, "snr_db": snr_db, "seed": seed}
+    sim |= {"variable": variable, "axes": axes, "decimal": decimal}
+    keys = {
+        "array.chains": chains,
+        "codebook.modules": modules,
+        "codebook.families": words(families),
+    }
+    return keys | {f"sim.{key}": value for key, value in sim.items()}
+
+
 def configure(bench: Path | None, options: dict[str, Any]) -> "BenchConfig":
     """The bench file with the given options on top, keyed like "sim.seed"; or a bench of them."""
     from accctl.bench.config import BenchConfig

@@ -1,6 +1,6 @@
 """A bench opened by a command, with its progress and faults on the terminal."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -25,11 +25,11 @@ class _Progress(Observer):
 
 
 @contextmanager
-def opened(config: BenchConfig) -> Iterator[Trainer]:
+def opened(config: BenchConfig, strategies: Sequence[str] = ()) -> Iterator[Trainer]:
     trainer = Trainer(Bench(config))
     trainer.bench.observers.append(_Faults())
     with compiling():
-        trainer.warm_up()
+        trainer.warm_up([*map(trainer.strategy_name, strategies)] or [trainer.strategy_name()])
     with trainer.bench as bench:
         note_simulation(bench.simulated, bench.identities)
         yield trainer
@@ -37,7 +37,7 @@ def opened(config: BenchConfig) -> Iterator[Trainer]:
 
 def train_with_progress(trainer: Trainer, strategy: str | None = None) -> dict[str, Any]:
     with progress("Training") as update:
-        observer = _Progress(update, trainer.most_dwells(strategy))
+        observer = _Progress(update, trainer.dwells(strategy)[1])
         trainer.bench.observers.append(observer)
         try:
             return trainer.train(strategy)

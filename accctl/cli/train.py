@@ -19,21 +19,8 @@ def train(
     as_json: options.Json = False,
 ) -> None:
     """Train once, with no daemon: on a bench, or on a channel file."""
-    config = options.configure(
-        bench,
-        {
-            "training.strategy": strategy,
-            "array.chains": chains,
-            "codebook.modules": modules,
-            "codebook.families": options.words(families),
-            "sim.channel": channel,
-            "sim.snr_db": snr_db,
-            "sim.seed": seed,
-            "sim.variable": variable,
-            "sim.axes": axes,
-            "sim.decimal": decimal,
-        },
-    )
+    scene = options.scene(channel, chains, modules, families, snr_db, seed, variable, axes, decimal)
+    config = options.configure(bench, scene | {"training.strategy": strategy})
     from accctl.cli.session import opened, train_with_progress
 
     with opened(config) as trainer:

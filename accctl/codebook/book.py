@@ -11,8 +11,15 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from accctl.codebook.families import FAMILIES, PAPER_FAMILIES, NoShapeError, Shape, family_shapes
-from accctl.codebook.masks import mask_bytes, pack
+from accctl.codebook.families import (
+    FAMILIES,
+    OWN,
+    PAPER_FAMILIES,
+    NoShapeError,
+    Shape,
+    family_shapes,
+)
+from accctl.codebook.masks import check_pixels, mask_bytes, pack
 from accctl.errors import InputError, choose
 
 MAX_PIXELS = 8192
@@ -42,7 +49,7 @@ class Codebook:
         #: Each family asked for, with the reason why it is empty, or None.
         self.families = families
         #: The index of each shape's first codeword, then the size of the codebook.
-        self.starts = [0, *accumulate(pixels - shape.span + 1 for shape in shapes)]
+        self.starts = [0, *accumulate(shape.count(pixels) for shape in shapes)]
         if len(self) > MAX_CODEWORDS:
             raise InputError(
                 f"{len(self):,} codewords are past the limit of {MAX_CODEWORDS:,}; "
@@ -73,6 +80,16 @@ class Codebook:
             reasons[family] = None if family in owners else repeats
         return cls(pixels, chains, list(shapes.values()), reasons)
 
+    def with_own(self, codewords: Iterable[Sequence[int]]) -> "Codebook":
+        """This codebook and a user's pixel sets. Each one's parameter is its place among them."""
+        own: dict[tuple[int, ...], Shape] = {}
+        for number, pixels in enumerate(codewords):
+            active = check_pixels(pixels, self.pixels, self.chains)
+            if self.shape_of(active) is None:
+                own.setdefault(active, Shape(OWN, number, active))
+        families = self.families | {OWN: None if own else "its codewords are already in the others"}
+        return Codebook(self.pixels, self.chains, [*self.shapes, *own.values()], families)
+
     def __len__(self) -> int:
         return self.starts[-1]
 
@@ -88,7 +105,7 @@ class Codebook:
         else:
             mask = self._table[index].tobytes()
         active = tuple([position + offset for position in shape.positions])
-        return Codeword(shape.family, shape.parameter, offset, active, mask)
+        return Codeword(shape.family, shape.parameter, active[0], active, mask)
 
     def locate(self, index: int) -> tuple[Shape, range]:
         """A codeword's shape, and that shape's indices in order of offset."""
@@ -97,13 +114,21 @@ class Codebook:
 
     def shape_of(self, active: Sequence[int]) -> Shape | None:
         """The shape that these ascending pixels form, if it is one of the codebook's."""
-        return self._by_positions.get(tuple([pixel - active[0] for pixel in active]))
+        shape = self._by_positions.get(tuple([pixel - active[0] for pixel in active]))
+        return shape if shape and shape.family != OWN else self._by_positions.get(tuple(active))
 
     def indices(self, family: str) -> Iterator[tuple[Shape, range]]:
         """Each shape of `family`, with its codewords' indices in order of offset."""
         for number, shape in enumerate(self.shapes):
             if shape.family == family:
                 yield shape, range(self.starts[number], self.starts[number + 1])
+
+    @cached_property
+    def positions(self) -> NDArray[np.intp]:
+        """(shapes, chains)"""
+        return np.array([shape.positions for shape in self.shapes], np.intp).reshape(
+            -1, self.chains
+        )
 
     @cached_property
     def _by_positions(self) -> dict[tuple[int, ...], Shape]:

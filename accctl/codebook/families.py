@@ -5,10 +5,17 @@ from dataclasses import dataclass
 from itertools import count, takewhile
 from math import gcd
 
+from accctl.codebook import rulers
+
+OWN = "own"  # the family of a user's own codewords
+
 
 @dataclass(frozen=True)
 class Shape:
-    """Ascending pixel positions that start at 0, and the family parameter that gave them."""
+    """Ascending pixel positions, and the family parameter that gave them.
+
+    A family's shapes start at 0 and take every offset. A user's own stay where they are.
+    """
 
     family: str
     parameter: int
@@ -17,6 +24,9 @@ class Shape:
     @property
     def span(self) -> int:
         return self.positions[-1] + 1
+
+    def count(self, pixels: int) -> int:
+        return 1 if self.family == OWN else pixels - self.span + 1
 
 
 class NoShapeError(Exception):
@@ -66,6 +76,24 @@ def _coprime(pixels: int, chains: int, modules: int) -> Members:
         yield few, sorted({*range(0, few * many, many), *range(0, few * many, few)})
 
 
+def _minimum_redundancy(pixels: int, chains: int, modules: int) -> Members:
+    if chains < 2:
+        raise NoShapeError("needs at least 2 chains")
+    return _with_mirror(rulers.minimum_redundancy(chains))
+
+
+def _minimum_hole(pixels: int, chains: int, modules: int) -> Members:
+    if not 2 <= chains <= rulers.LONGEST_GOLOMB:
+        raise NoShapeError(f"is known for 2 to {rulers.LONGEST_GOLOMB} chains")
+    return _with_mirror(rulers.minimum_hole(chains))
+
+
+def _with_mirror(ruler: list[int]) -> Members:
+    """The parameter is 0 for the ruler and 1 for its mirror image."""
+    yield 0, ruler
+    yield 1, [ruler[-1] - mark for mark in reversed(ruler)]
+
+
 def _while_fitting(first: int, fits: Callable[[int], bool]) -> list[int]:
     """The first value comes even where it is too wide, so that the reason can name its span."""
     return [first, *takewhile(fits, count(first + 1))]
@@ -77,6 +105,8 @@ FAMILIES: dict[str, Callable[[int, int, int], Members]] = {
     "MoA": _modular,
     "NA": _nested,
     "CPA": _coprime,
+    "MRA": _minimum_redundancy,
+    "MHA": _minimum_hole,
 }
 PAPER_FAMILIES = ("CA", "USA", "MoA", "NA", "CPA")
 

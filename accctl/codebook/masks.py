@@ -25,12 +25,13 @@ def unpack(mask: bytes) -> tuple[int, ...]:
 
 def check_pixels(active: Sequence[int], pixels: int, chains: int) -> tuple[int, ...]:
     """A user's pixel set in ascending order, once it is known to hold one pixel a chain."""
+    ordered = tuple(sorted(set(active)))
+    if len(active) == len(ordered) == chains and ordered[0] >= 0 and ordered[-1] < pixels:
+        return ordered
     if len(active) != chains:
         problem = f"{chains} chains need {chains} pixels, not {len(active)}"
     elif outside := [pixel for pixel in active if not 0 <= pixel < pixels]:
         problem = f"pixel {outside[0]} is outside the array, which runs from 0 to {pixels - 1}"
-    elif twice := [pixel for pixel, count in Counter(active).items() if count > 1]:
-        problem = f"pixel {twice[0]} is listed twice"
     else:
-        return tuple(sorted(active))
+        problem = f"pixel {Counter(active).most_common(1)[0][0]} is listed twice"
     raise InputError(problem, "bad-pixels")

@@ -77,6 +77,14 @@ class Wiring:
         apart: Bools = (chains[:, 0] >= 0) & (chains[:, 1:] != chains[:, :-1]).all(axis=1)
         return live & apart
 
+    def can_add(self, chosen: Sequence[int]) -> Bools:
+        """For each pixel: whether it can be routed beside these."""
+        sets = np.empty((self.pixels, len(chosen) + 1), np.intp)
+        sets[:, :-1], sets[:, -1] = chosen, np.arange(self.pixels)
+        possible = self.can_route(sets)
+        possible[list(chosen)] = False
+        return possible
+
     def routable(self, codebook: Codebook) -> Bools:
         """One truth value a codeword."""
         usable = np.ones(len(codebook), np.bool_)

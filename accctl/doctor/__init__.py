@@ -10,13 +10,12 @@ from accctl.doctor import delay, devices, signals
 from accctl.doctor.finding import Finding
 from accctl.errors import AccctlError, DeviceError
 from accctl.training.cover import contrasting, cover
-from accctl.training.strategies import STRATEGIES
 
 
 def examine(config: BenchConfig, on_progress: Callable[[int, int], None]) -> Iterator[Finding]:
     bench = Bench(config.changed({"recovery.patience_s": 0}))  # report faults, do not heal them
     trainer = Trainer(bench)
-    trainer.warm_up()
+    trainer.warm_up([trainer.strategy_name()])
     identities = list(devices.identities(bench))
     yield from identities
     if any(finding.verdict == "fail" for finding in identities):
@@ -49,11 +48,13 @@ def _costs(trainer: Trainer, dwell_s: float) -> Iterator[Finding]:
             f"{bench.relays.total:,} operations so far, {bench.relays.worst:,} on the most worn"
         )
         yield Finding("relays", "ok", counts)
-    for name in STRATEGIES:
-        dwells = trainer.most_dwells(name)
+    for name in trainer.strategies:
+        fewest, dwells = trainer.dwells(name)
+        moves = 2 * bench.wiring.chains
         detail = (
-            f"at most {dwells:,} dwells, {dwells * dwell_s:,.2f} s and "
-            f"{2 * bench.wiring.chains * dwells:,} relay operations"
+            f"{fewest:,} to {dwells:,} dwells, {fewest * dwell_s:,.2f} to "
+            f"{dwells * dwell_s:,.2f} s, up to {moves} relay operations a dwell and "
+            f"{moves * dwells:,} in all"
         )
         try:
             bench.check_budget(dwells)

@@ -8,6 +8,9 @@ A Hermitian matrix of size n is held in n * n slots of LANES doubles: for row >=
 part in slot (row, column) and the imaginary part in slot (column, row).
 """
 
+import os
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -16,9 +19,11 @@ from accctl.codebook import Codebook
 from accctl.dsp.jit import compiled
 from accctl.dsp.lanes import LANES, fill, load, maximum, store
 from accctl.dsp.rates import SMALLEST_ERROR, check_channel
+from accctl.dsp.utility import Utility, value
 
 _MAX_PRODUCT_BYTES = 128 * 2**20
 _CACHED_OFFSETS = 256
+_WORK_A_THREAD = 25_000_000  # multiplications, about 4 ms; a thread gains nothing on less
 
 
 def sum_rates(channel: ArrayLike, codebook: Codebook) -> Floats:
@@ -27,17 +32,31 @@ def sum_rates(channel: ArrayLike, codebook: Codebook) -> Floats:
     `channel` is (pixels, users), scaled so that |h|^2 is the SNR.
     """
     matrix = check_channel(channel, codebook.pixels)
-    users = matrix.shape[1]
+    return score_codebook(matrix, codebook, Utility.sum_rate(matrix.shape[1]))
+
+
+def score_codebook(channel: Complexes, codebook: Codebook, utility: Utility) -> Floats:
+    users, chains = channel.shape[1], codebook.chains
     # The padding lets the last lanes of a shape read past the end of the array.
     rows = np.zeros((users, codebook.pixels + LANES), np.complex128)
-    rows[:, : codebook.pixels] = matrix.T
-    by_user = users <= codebook.chains and users * rows.size * 8 <= _MAX_PRODUCT_BYTES
-    planes = _products(rows) if by_user else np.ascontiguousarray([*rows.real, *rows.imag])
-    positions = np.array([shape.positions for shape in codebook.shapes], np.intp)
-    positions = positions.reshape(-1, codebook.chains)
-    rates = np.empty(len(codebook))
-    _score(planes, by_user, users, positions, np.array(codebook.starts, np.intp), rates)
-    return rates
+    rows[:, : codebook.pixels] = channel.T
+    by_user = users <= chains and users * rows.size * 8 <= _MAX_PRODUCT_BYTES
+    planes = _products(rows) if by_user else np.concatenate([rows.real, rows.imag])
+    starts, scores = np.array(codebook.starts, np.intp), np.empty(len(codebook))
+    task = (planes, by_user, codebook.positions, starts, *utility, utility.plain, scores)
+
+    work = len(codebook) * users * min(users, chains) * chains
+    threads = max(1, min(_cores(), work // _WORK_A_THREAD))
+    with ThreadPoolExecutor(threads) as pool:
+        others = [pool.submit(_score, *task, first, threads) for first in range(1, threads)]
+        _score(*task, 0, threads)
+        for other in others:
+            other.result()
+    return scores
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _products(rows: Complexes) -> Floats:
@@ -53,14 +72,24 @@ def _products(rows: Complexes) -> Floats:
 
 @compiled
 def _score(
-    planes: Floats, by_user: bool, users: int, positions: Ints, starts: Ints, rates: Floats
+    planes: Floats,
+    by_user: bool,
+    positions: Ints,
+    starts: Ints,
+    weights: Floats,
+    worst: bool,
+    plain: bool,
+    scores: Floats,
+    first_shape: int,
+    stride: int,
 ) -> None:
+    users = len(weights)
     size = users if by_user else positions.shape[1]
     matrix, pivots = _slots(size * size), _slots(size)
     column, errors, product = _slots(2 * size), _slots(users), _slots(1)
     # All shapes visit one stretch of the array before the next, which keeps it in the cache.
     for stretch in range(0, planes.shape[1], _CACHED_OFFSETS):
-        for number in range(len(positions)):
+        for number in range(first_shape, len(positions), stride):
             shape, count = positions[number], starts[number + 1] - starts[number]
             for offset in range(stretch, min(stretch + _CACHED_OFFSETS, count), LANES):
                 if by_user:
@@ -72,7 +101,12 @@ def _score(
                     _factor(matrix, size, pivots)
                     _user_errors(planes, shape, offset, matrix, pivots, column, errors)
                 first = starts[number] + offset
-                _add_up(errors, product, rates[first : first + min(LANES, count - offset)])
+                block = scores[first : first + min(LANES, count - offset)]
+                if plain:
+                    _add_up(errors, product, block)
+                else:
+                    for lane in range(len(block)):
+                        block[lane] = value(errors[lane::LANES].copy(), weights, worst)
 
 
 @compiled

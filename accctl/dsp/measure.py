@@ -2,15 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from accctl.arrays import Bools, Complexes, Floats
 from accctl.dsp.flags import Flag, listing
 from accctl.dsp.health import screen
+from accctl.dsp.jit import compiled
 from accctl.dsp.pilots import Pilots
 from accctl.dsp.rates import mmse, sum_rate
-from accctl.dsp.tones import fit_tones
+from accctl.dsp.tones import ToneFit, fit_tones
 from accctl.errors import InputError
 
 SINR_FLOOR_DB = -60.0  # stands for "not heard" where minus infinity cannot be written
@@ -30,9 +32,19 @@ class RateMeasurement:
     weights: Complexes  # MMSE combiners for `channel`
     flags: list[Flag]
 
-    @property
+    @cached_property
     def sum_rate(self) -> float:
         return sum_rate(self.sinr)
+
+    @property
+    def rate_error(self) -> float:
+        """The standard deviation of `sum_rate`, from the errors of the channel and of the noise."""
+        # The rate's gradient in H is H Q D Q, where D = diag(1 + SINR) and Q = I - H^H W.
+        scaled = self.weights * (1 + self.sinr)
+        gradient = scaled - (scaled @ self.channel.conj().T) @ self.weights
+        by_noise = (self.channel.conj() * gradient).real.sum(axis=1)
+        spread = 2 * np.linalg.norm(gradient) ** 2 + np.linalg.norm(by_noise) ** 2
+        return float(np.sqrt(self.variance * spread) / np.log(2))
 
     @property
     def sinr_db(self) -> Floats:
@@ -64,23 +76,23 @@ class RateMeter:
         if length != self._length:
             self._prepare(length)
         clean = screen(samples, self._full_scale, chains)
-        channel, noise = np.zeros((rows, users), np.complex128), np.zeros(rows)
-        heard, variance, live = np.zeros(users, np.bool_), 0.0, len(clean.samples)
-        if live:
+        if len(clean.samples):
             fit = fit_tones(clean.samples, self._centres, self._widths, self._frequencies)
             self._frequencies = fit.frequencies
-            amplitudes = np.sqrt(fit.noise)
-            channel[clean.usable] = fit.channel[:, :users] / amplitudes[:, None]
-            noise[clean.usable] = amplitudes * clean.peaks[clean.usable]
-            heard = fit.energies[:users] > _above_noise(live)
-            variance = float(fit.variances[:users].sum()) / users
-        sinr, weights = mmse(channel, variance * live / rows)
-        flags = clean.flags + _deaf_chains(channel, variance, clean.usable, chains)
-        if not heard.all():
-            silent = listing("user", np.flatnonzero(~heard))
-            flags.append(Flag("silent-user", f"{silent}: no pilot tone above the noise"))
-        found = self._centres if self._frequencies is None else self._frequencies
-        tones_hz = found[:users] * (self.pilots.sample_rate_hz / (2 * np.pi))
+        else:
+            nothing = np.zeros(users)
+            fit = ToneFit(self._centres, np.zeros((0, users), complex), nothing, nothing, nothing)
+        channel, noise, heard = (
+            np.zeros((rows, users), complex),
+            np.zeros(rows),
+            np.empty(users, bool),
+        )
+        variance, doubtful = _whiten(*fit[1:], clean.usable, clean.peaks, channel, noise, heard)
+        sinr, weights = mmse(channel, variance * len(clean.samples) / rows)
+        flags = clean.flags
+        if doubtful:
+            flags = flags + _deaf_chains(channel, variance, clean.usable, chains) + _silent(heard)
+        tones_hz = fit.frequencies[:users] * (self.pilots.sample_rate_hz / (2 * np.pi))
         return RateMeasurement(
             channel, variance, noise, clean.peaks, tones_hz, heard, sinr, weights, flags
         )
@@ -96,6 +108,40 @@ class RateMeter:
         self._length = length
 
 
+@compiled
+def _whiten(
+    fitted: Complexes,
+    powers: Floats,
+    variances: Floats,
+    energies: Floats,
+    usable: Bools,
+    peaks: Floats,
+    channel: Complexes,
+    noise: Floats,
+    heard: Bools,
+) -> tuple[float, bool]:
+    """Fill the last three from a fit. Returns the variance, and whether anything is too faint."""
+    users, doubtful = len(heard), False
+    variance = variances[:users].sum() / users
+    for k in range(users):
+        heard[k] = energies[k] > _above_noise(len(fitted))
+        doubtful |= not heard[k]
+    for source, row in enumerate(np.flatnonzero(usable)):
+        amplitude, energy = np.sqrt(powers[source]), 0.0
+        noise[row] = amplitude * peaks[row]
+        for k in range(users):
+            channel[row, k] = fitted[source, k] / amplitude
+            energy += channel[row, k].real ** 2 + channel[row, k].imag ** 2
+        doubtful |= energy <= variance * _above_noise(users)
+    return variance, doubtful
+
+
+def _silent(heard: Bools) -> list[Flag]:
+    words = f"{listing('user', np.flatnonzero(~heard))}: no pilot tone above the noise"
+    return [] if heard.all() else [Flag("silent-user", words)]
+
+
+@compiled
 def _above_noise(terms: int) -> float:
     """A level that a sum of `terms` unit exponentials passes less than once in 100,000 times."""
     return float(terms + 4.5 * terms**0.5 + 8)
@@ -105,10 +151,9 @@ def _deaf_chains(
     channel: Complexes, variance: float, usable: Bools, chains: Sequence[int]
 ) -> list[Flag]:
     """Chains with nothing but noise, while the median chain hears the users 30 dB better."""
-    parts = channel.view(np.float64)
-    energies = np.einsum("ij,ij->i", parts, parts)
+    energies = (np.abs(channel) ** 2).sum(axis=1)
     level = variance * _above_noise(channel.shape[1])
-    if energies.min() > level or np.median(energies) < 1000 * variance * channel.shape[1]:
+    if np.median(energies) < 1000 * variance * channel.shape[1]:
         return []
     deaf = [chains[row] for row in np.flatnonzero(usable & (energies <= level)).tolist()]
     words = "noise but no pilot; the chain, its cable or the pixel on it is dead"

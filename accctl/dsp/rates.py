@@ -71,5 +71,6 @@ def true_sinr(channel: Complexes) -> Floats:
     return mmse(np.ascontiguousarray(channel, np.complex128), 0.0)[0]
 
 
+@compiled
 def sum_rate(sinr: Floats) -> float:
     return float(np.log2(1 + sinr).sum())

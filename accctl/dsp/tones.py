@@ -29,18 +29,21 @@ class ToneFit(NamedTuple):
 
 def fit_tones(samples: Complexes, centres: Floats, widths: Floats, start: Floats | None) -> ToneFit:
     """Fit (chains, samples), each chain scaled to a peak of 1, within centres +- widths."""
-    chains, bins = len(samples), scipy.fft.next_fast_len(samples.shape[1] * 3 // 2)
+    chains, length = samples.shape
+    # Narrow windows need a finer grid than the capture's own, to hold a few points each.
+    bins = scipy.fft.next_fast_len(
+        length if min(filter(None, widths.tolist())) * length > 6 * np.pi else 2 * length
+    )
     frequencies = (centres if start is None else start).copy()
     if start is None:
         spectra = scipy.fft.fft(samples.astype(np.complex64), bins)
-        _search(spectra, centres, widths, np.zeros(len(centres)), frequencies)
+        _search(spectra, centres, widths, np.zeros(len(centres)), 0.0, frequencies)
     residual = np.zeros((chains, bins), np.complex64)
     noise_peak = chains + 4 * chains**0.5 + 4
     for _ in range(_MAX_SEARCHES):
         fit = ToneFit(*_refine(samples, centres, widths, frequencies, residual))
-        frequencies = fit.frequencies.copy()
-        levels = np.maximum(fit.energies, noise_peak)
-        if not _search(scipy.fft.fft(residual), centres, widths, levels, frequencies):
+        frequencies, spectra = fit.frequencies.copy(), scipy.fft.fft(residual)
+        if not _search(spectra, centres, widths, fit.energies, noise_peak, frequencies):
             break
     return fit
 
@@ -172,7 +175,12 @@ def _gauss_newton(
 
 @compiled
 def _search(
-    spectra: Complexes, centres: Floats, widths: Floats, levels: Floats, frequencies: Floats
+    spectra: Complexes,
+    centres: Floats,
+    widths: Floats,
+    levels: Floats,
+    floor: float,
+    frequencies: Floats,
 ) -> bool:
     """Move each tone to its window's peak, if that is above its level. True if any moved."""
     chains, bins = spectra.shape
@@ -182,7 +190,7 @@ def _search(
             power[b] += spectra[n, b].real ** 2 + spectra[n, b].imag ** 2
     step, moved = 2 * np.pi / bins, False
     for k in range(len(frequencies)):
-        best = levels[k]
+        best = max(levels[k], floor)
         lowest, highest = centres[k] - widths[k], centres[k] + widths[k]
         for b in range(int(np.ceil(lowest / step)), int(np.floor(highest / step)) + 1):
             if power[b % bins] > best and widths[k] > 0:

@@ -191,7 +191,7 @@ class Controller(Observer):
     def _train(self, strategy: str | None, reason: str) -> dict[str, Any]:
         loop = self._loop
         name = self._trainer.strategy_name(strategy or (loop.strategy if loop else None))
-        self.progress = {"strategy": name, "dwells": 0, "most": self._trainer.most_dwells(name)}
+        self.progress = {"strategy": name, "dwells": 0, "most": self._trainer.dwells(name)[1]}
         self._state = move(self._state, State.TRAINING)
         return (loop or self._trainer).train(name, reason)
 

@@ -17,8 +17,9 @@ def exhaustive(problem: Problem[Measurement]) -> Steps[Measurement]:
     return (yield from check(problem.codebook[winner].pixels))
 
 
-def exhaustive_dwells(problem: Problem[Any]) -> int:
-    return int(problem.routable.sum()) + 1
+def exhaustive_dwells(problem: Problem[Any]) -> tuple[int, int]:
+    count = int(problem.routable.sum()) + 1
+    return count, count
 
 
 def two_stage(problem: Problem[Measurement]) -> Steps[Measurement]:
@@ -34,14 +35,11 @@ def two_stage(problem: Problem[Measurement]) -> Steps[Measurement]:
     return (yield from check(codebook[best[1]].pixels))
 
 
-def two_stage_dwells(problem: Problem[Any]) -> int:
-    return (
-        sum(
-            sum(overhead(problem.codebook, name, problem.routable))
-            for name in problem.codebook.families
-        )
-        + 1
-    )
+def two_stage_dwells(problem: Problem[Any]) -> tuple[int, int]:
+    stages = [
+        overhead(problem.codebook, name, problem.routable) for name in problem.codebook.families
+    ]
+    return sum(first for first, _ in stages) + 1, sum(map(sum, stages)) + 1
 
 
 def _scan(

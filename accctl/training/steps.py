@@ -8,6 +8,8 @@ from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Generic, Protocol, TypeVar
 
+import numpy as np
+
 from accctl.arrays import Bools, Complexes, Floats
 from accctl.codebook import Codebook
 from accctl.codebook.wiring import Wiring
@@ -28,6 +30,7 @@ class Choice(Generic[Measurement]):
     pixels: tuple[int, ...]
     measurement: Measurement
     flags: list[Flag] = field(default_factory=list)
+    sounded: Complexes | None = None  # (pixels, users), where the whole array was sounded
 
 
 class Objective(Protocol[Measurement]):
@@ -45,6 +48,10 @@ class Objective(Protocol[Measurement]):
 
     def score(self, measurement: Measurement) -> float:
         """Higher is better."""
+
+    def drift(self, old: Measurement, new: Measurement) -> tuple[float, float]:
+        """On the same pixels and beyond noise: the share of the score that was lost, and from 0
+        to 1 how much the scene has changed."""
 
     def flags(self, measurement: Measurement) -> list[Flag]: ...
 
@@ -66,6 +73,14 @@ class Problem(Generic[Measurement]):
     wiring: Wiring
     routable: Bools  # one a codeword
     objective: Objective[Measurement]
+    most_samples: int  # of one capture
+    draws: int
+    rng: np.random.Generator
+
+    def random_sets(self) -> list[tuple[int, ...]]:
+        return [
+            self.wiring.heaviest(self.rng.random((self.wiring.pixels,))) for _ in range(self.draws)
+        ]
 
 
 Steps = Generator[Probe, Measurement, Choice[Measurement]]
@@ -74,7 +89,7 @@ Steps = Generator[Probe, Measurement, Choice[Measurement]]
 @dataclass(frozen=True)
 class Strategy:
     steps: Callable[[Problem[Any]], Steps[Any]]
-    most_dwells: Callable[[Problem[Any]], int]  # the check included
+    dwells: Callable[[Problem[Any]], tuple[int, int]]  # the fewest and most, the check included
 
 
 def check(pixels: tuple[int, ...]) -> Steps[Measurement]:

@@ -7,6 +7,7 @@ from accctl.bench.config import BenchConfig
 from accctl.bench.objectives import make_pilots
 from accctl.codebook.wiring import Route
 from accctl.errors import InputError
+from accctl_sim import weather
 from accctl_sim.randomness import generator
 from accctl_sim.scenes import make_scene
 
@@ -17,7 +18,7 @@ class Receiver:
         self.scene = make_scene(config)
         self.users = self.scene.channel(0.0).shape[1]
         self.sample_rate_hz = config.frontend.sample_rate_hz
-        self._clipping = sim.clipping
+        self._sim = sim
         self._noise = generator(sim.seed, "noise")
 
         rng = generator(sim.seed, "transmitters")
@@ -41,7 +42,10 @@ class Receiver:
 
     def channel(self, index: int) -> Complexes:
         """The true (pixels, users) channel at a sample index."""
-        channel: Complexes = self.scene.channel(index / self.sample_rate_hz) * self._sending
+        time_s = index / self.sample_rate_hz
+        channel: Complexes = self.scene.channel(time_s) * self._sending
+        if self._sim.blockage_s or self._sim.churn_s:
+            channel *= weather.gains(self._sim, channel.shape, time_s)
         return channel
 
     def render(self, route: Route, index: int, count: int) -> Complexes:
@@ -56,7 +60,7 @@ class Receiver:
         noise = self._noise.standard_normal((len(heard), 2 * count)).view(np.complex128)
         samples = (self._signal(heard, index, count) + noise * np.sqrt(0.5)) * self._gains[:, None]
         output: Complexes = samples.astype(np.complex64)
-        if self._clipping:
+        if self._sim.clipping:
             np.clip(output.view(np.float32), -1, 1, out=output.view(np.float32))
         return output
 

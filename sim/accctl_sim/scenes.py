@@ -10,9 +10,10 @@ from accctl.dsp.rates import MAX_USERS, check_channel
 from accctl.errors import InputError
 from accctl.files import read_channel
 from accctl_sim.randomness import generator
+from accctl_sim.weather import epoch
 
 _USERS = 10
-_CENTRE_M, _RADIUS_M = 200.0, 50.0
+_CENTRE_M, _RADIUS_M, _WALK_RADIUS_M = 200.0, 50.0, 10.0
 _SCATTERERS, _SCATTER_DB, _CLEARANCE_M = 3, -20.0, 1.0
 _NOISE_DBM = -174.0 + 70.0  # over 10 MHz
 
@@ -21,7 +22,7 @@ class Scene(Protocol):
     description: str
 
     def channel(self, time_s: float) -> Complexes:
-        """(pixels, users). The same object for as long as nothing changes."""
+        """(pixels, users)"""
 
 
 def make_scene(config: BenchConfig) -> Scene:
@@ -42,25 +43,50 @@ def near_field(array: ArraySection, places: Complexes) -> Complexes:
 
 
 class Uplink:
-    """The paper's near-field uplink: users in a disc, each with three weak scatterers."""
+    """The paper's near-field uplink: users in a disc, each with three weak scatterers.
+
+    A moving user goes round a circle of its own. Its Doppler shift is left to the frequency offset.
+    """
 
     def __init__(self, config: BenchConfig) -> None:
-        users, array = config.pilots.count or _USERS, config.array
-        if users > MAX_USERS:
-            raise InputError(f"{users} users are past the limit of {MAX_USERS}")
-        rng = generator(config.sim.seed, "scene")
-        places = _CENTRE_M + _RADIUS_M * np.sqrt(rng.random(users)) * _phases(rng, users)
-        channel = near_field(array, places) * _phases(rng, users)
-        for _ in range(_SCATTERERS):
-            gains = np.sqrt(10 ** (_SCATTER_DB / 10) / _SCATTERERS) * _phases(rng, users)
-            channel += near_field(array, _scatterers(rng, users)) * gains
-        channel *= array.wavelength_m / (4 * np.pi * np.abs(places))
-        channel *= 10 ** ((config.sim.power_dbm - _NOISE_DBM) / 20)
-        self._channel = check_channel(_scaled(channel, config.sim.snr_db), array.pixels)
-        self.description = f"the paper's uplink, {users} users, seed {config.sim.seed}"
+        self._users, self._array, self._sim = (
+            config.pilots.count or _USERS,
+            config.array,
+            config.sim,
+        )
+        if self._users > MAX_USERS:
+            raise InputError(f"{self._users} users are past the limit of {MAX_USERS}")
+        self._gain = 10 ** ((config.sim.power_dbm - _NOISE_DBM) / 20)
+        self._place(0)
+        still = self._at(0.0)
+        self._gain *= np.linalg.norm(_scaled(still, config.sim.snr_db)) / np.linalg.norm(still)
+        self._still = check_channel(self._at(0.0), config.array.pixels)
+        self.description = f"the paper's uplink, {self._users} users, seed {config.sim.seed}"
 
     def channel(self, time_s: float) -> Complexes:
-        return self._channel
+        if (jumps := epoch(time_s, self._sim.jump_s)) != self._jumps:
+            self._place(jumps)
+            self._still = self._at(0.0)
+        return self._at(time_s) if self._sim.speed_m_s else self._still
+
+    def _place(self, jumps: int) -> None:
+        users, self._jumps = self._users, jumps
+        rng = generator(self._sim.seed, f"scene {jumps}" if jumps else "scene")
+        self._places = _CENTRE_M + _RADIUS_M * np.sqrt(rng.random(users)) * _phases(rng, users)
+        self._direct = _phases(rng, users)
+        self._scattered = np.zeros((self._array.pixels, users), np.complex128)
+        for _ in range(_SCATTERERS):
+            gains = np.sqrt(10 ** (_SCATTER_DB / 10) / _SCATTERERS) * _phases(rng, users)
+            self._scattered += near_field(self._array, _scatterers(rng, users)) * gains
+        self._headings = _phases(rng, users)
+
+    def _at(self, time_s: float) -> Complexes:
+        turned = np.exp(1j * self._sim.speed_m_s * time_s / _WALK_RADIUS_M) - 1
+        places = self._places + _WALK_RADIUS_M * self._headings * turned
+        loss = self._array.wavelength_m / (4 * np.pi * np.abs(places))
+        paths = near_field(self._array, places) * self._direct + self._scattered
+        channel: Complexes = paths * loss * self._gain
+        return channel
 
 
 class Recorded:
@@ -69,6 +95,8 @@ class Recorded:
     def __init__(self, config: BenchConfig) -> None:
         sim, array = config.sim, config.array
         assert sim.channel is not None
+        if sim.speed_m_s or sim.jump_s:
+            raise InputError("sim.speed_m_s and sim.jump_s cannot move the users of a channel file")
         raw = read_channel(
             sim.channel,
             chains=array.chains,

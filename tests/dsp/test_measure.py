@@ -123,3 +123,11 @@ def test_nothing_usable_gives_zero_and_says_so():
 def test_wrong_tones(tones, cause):
     with pytest.raises(InputError, match=cause):
         Pilots.at(tones, RATE_HZ)
+
+
+@pytest.mark.parametrize(("users", "snr_db"), [(4, 20), (8, 20), (14, 20), (4, -10)])
+def test_the_stated_error_is_the_spread_of_the_rate(users, snr_db):
+    rng, pilots, channel = scene(1, 8, users, snr_db)
+    meter = RateMeter(pilots)
+    found = [meter.measure(received(rng, channel, pilots.tones_hz)) for _ in range(200)]
+    assert np.std([m.sum_rate for m in found]) == pytest.approx(found[0].rate_error, rel=0.25)

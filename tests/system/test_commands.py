@@ -131,3 +131,11 @@ def test_watching_a_measured_room(data, tmp_path):
     truths = [json.loads(line)["truth"] for line in done.stdout.splitlines()]
     assert len(truths) == 3
     assert all(truth["sum_rate"] > 0.95 * truth["best_sum_rate"] for truth in truths)
+
+
+def test_compare(tmp_path):
+    bench = write_bench(tmp_path, pilots={"users": 3}, codebook={"families": ["CA", "NA", "MRA"]})
+    made = accctl_json("compare", bench, "--plot", tmp_path / "rates.PNG")["decisions"]
+    assert [d["strategy"] for d in made] == ["two-stage", "sounded", "greedy", "refined", "random"]
+    assert (tmp_path / "rates.PNG").read_bytes().startswith(b"\x89PNG")
+    assert "Of the best codeword" in accctl("compare", bench, "--strategies", "exhaustive").stdout

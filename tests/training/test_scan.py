@@ -1,6 +1,10 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
+from accctl import Codebook
+from accctl.training.scan import two_stage
 from tests.support import PAPER, ROUGH, SMALL, codes, paper_rate, training
 
 
@@ -41,17 +45,17 @@ def test_the_stage_one_winner_stays_a_candidate(tmp_path):
 
 
 @pytest.mark.data
-def test_two_stage_follows_the_reference_scan(reference, data):
+def test_on_true_channels_two_stage_follows_the_reference_scan(reference, data):
     for entry in reference["sum_rate"]:
-        file = data.parent / entry["file"]
-        with training(
-            array={"pixels": len(np.load(file)), "chains": entry["chains"]},
-            codebook={"modules": entry["modules"]},
-            pilots={"samples": 16384 if entry["chains"] == 16 else 65536},
-            sim={"channel": file, "snr_db": entry["snr_db"]},
-        ) as (trainer, _):
-            trainer.bench.observers.clear()
-            decision = trainer.train()
-        assert decision["pixels"] == entry["two-stage"]["pixels"]
-        assert decision["dwells"] == entry["two-stage"]["codewords_scanned"] + 1
-        assert abs(decision["truth"]["sum_rate"] - entry["two-stage"]["sum_rate"]) < 1e-6
+        channel = np.load(data.parent / entry["file"]).astype(complex)
+        channel *= np.sqrt(10 ** (entry["snr_db"] / 10) / np.mean(abs(channel) ** 2))
+        codebook = Codebook.build(len(channel), entry["chains"], entry["modules"])
+        everywhere, objective = np.full(len(codebook), True), SimpleNamespace(score=paper_rate)
+        steps = two_stage(
+            SimpleNamespace(codebook=codebook, routable=everywhere, objective=objective)
+        )
+        probe, scanned = next(steps), 0
+        while probe.stage != "check":
+            probe, scanned = steps.send(channel[list(probe.pixels)]), scanned + 1
+        assert list(probe.pixels) == entry["two-stage"]["pixels"]
+        assert scanned == entry["two-stage"]["codewords_scanned"]

@@ -1,0 +1,80 @@
+"""`accctl compare`"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from accctl.cli import decisions, options
+from accctl.cli.output import note, print_json
+from accctl.errors import InputError
+
+if TYPE_CHECKING:
+    from accctl.bench.trainer import Trainer
+
+
+def compare(
+    bench: options.MaybeBench = None,
+    strategies: Annotated[
+        str | None, Option(help="Such as two-stage,sounded. By default, all but exhaustive.")
+    ] = None,
+    plot: Annotated[
+        Path | None,
+        Option(help="Draw the sounded rate of every codeword in this .png, .svg or .pdf."),
+    ] = None,
+    channel: options.Channel = None,
+    chains: options.Chains = None,
+    modules: options.Modules = None,
+    families: options.Families = None,
+    snr_db: options.SnrDb = None,
+    seed: options.Seed = None,
+    variable: options.Variable = None,
+    axes: options.Axes = None,
+    decimal: options.Decimal = None,
+    as_json: options.Json = False,
+) -> None:
+    """Run several strategies on one bench or channel file, and show them side by side."""
+    scene = options.scene(channel, chains, modules, families, snr_db, seed, variable, axes, decimal)
+    config = options.configure(bench, scene)
+    from accctl.cli.session import opened, train_with_progress
+    from accctl.training.strategies import strategies_for
+
+    known = strategies_for(config.training.objective)
+    names = options.words(strategies) or [name for name in known if name != "exhaustive"]
+    if plot is not None:
+        from accctl.plots import check_target
+
+        check_target(plot)
+        if "sounded" not in known:
+            raise InputError("--plot draws rates, so it needs a rate objective")
+    with opened(config, names) as trainer:
+        trainer.bench.check_budget(sum(trainer.dwells(name)[1] for name in names))
+        made = []
+        try:
+            for name in names:
+                made.append(train_with_progress(trainer, name))
+        finally:  # what was measured is shown even if a later strategy fails
+            if as_json:
+                print_json({"decisions": made})
+            else:
+                decisions.side_by_side(made)
+                for decision in made:
+                    decisions.show_warnings(decision)
+        if plot is not None:
+            _plot(trainer, plot)
+
+
+def _plot(trainer: "Trainer", path: Path) -> None:
+    from accctl.dsp.kernel import sum_rates
+    from accctl.plots import save
+    from accctl.plots.landscape import landscape
+
+    if trainer.choice is None or trainer.choice.sounded is None:
+        trainer.train("sounded")
+    assert trainer.choice is not None
+    assert trainer.choice.sounded is not None
+    rates = sum_rates(trainer.choice.sounded, trainer.problem.codebook)
+    rates[~trainer.problem.routable] = float("nan")
+    title = "Every codeword on the sounded channel" + " (simulated)" * trainer.bench.simulated
+    save(landscape(trainer.problem.codebook, rates, title), path)
+    note(f"Wrote {path}")

@@ -1,0 +1,58 @@
+"""The rate of every codeword, over offset and parameter."""
+
+import math
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from accctl.arrays import Floats
+from accctl.codebook import Codebook
+
+_PARAMETERS = {
+    "USA": "Step",
+    "MoA": "Module pitch",
+    "NA": "Inner array's size",
+    "CPA": "Smaller array's size",
+    "MRA": "Mirrored",
+    "MHA": "Mirrored",
+    "own": "Row of the file",
+}
+
+
+def landscape(codebook: Codebook, rates: Floats, title: str) -> Figure:
+    """A panel a family. `rates` has one value a codeword, and NaN where it cannot be routed."""
+    families = [name for name, empty in codebook.families.items() if not empty]
+    columns = min(3, len(families))
+    rows = math.ceil(len(families) / columns)
+    figure = Figure((4.2 * columns + 1, 3.2 * rows + 0.4), layout="constrained")
+    figure.suptitle(title, parse_math=False)
+    limits, image = (float(np.nanmin(rates)), float(np.nanmax(rates))), None
+    for number, family in enumerate(families, 1):
+        axes = figure.add_subplot(rows, columns, number)
+        shapes = list(codebook.indices(family))
+        low, high = shapes[0][0].parameter, shapes[-1][0].parameter
+        grid = np.full((high - low + 1, codebook.pixels), np.nan)
+        for shape, indices in shapes:
+            first = shape.positions[0]
+            grid[shape.parameter - low, first : first + len(indices)] = rates[indices]
+        axes.set(xlabel="Offset", title=f"{family}: not routable")
+        if np.isnan(grid).all():
+            continue
+        row, offset = np.unravel_index(np.nanargmax(grid), grid.shape)
+        axes.set_title(f"{family}: best {grid[row, offset]:.1f}")
+        if family == "CA":
+            axes.plot(grid[0], ".-", markersize=2)
+            axes.set_ylabel("Sum rate, bit/s/Hz")
+            height = grid[row, offset]
+        else:
+            extent = (-0.5, codebook.pixels - 0.5, low - 0.5, high + 0.5)
+            image = axes.imshow(grid, origin="lower", aspect="auto", extent=extent)
+            image.set(clim=limits, interpolation="nearest")
+            axes.set_ylabel(_PARAMETERS[family])
+            axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+            height = row + low
+        axes.plot(offset, height, "r*", markersize=11, clip_on=False)
+    if image is not None:
+        figure.colorbar(image, ax=figure.axes, label="Sum rate, bit/s/Hz", shrink=0.8)
+    return figure
