@@ -14,21 +14,27 @@ from benchmarks.timing import fastest, one_core, report
 CONFIG = BenchConfig.of(array={"pixels": 256, "chains": 16}, sim={"frequency_offset_hz": 20e3})
 
 
+def host_seconds(trainer, strategy):
+    """A training's seconds less those inside the simulator, and its dwells."""
+    capture, inside = trainer.bench.frontend.capture, []
+
+    def timed(*arguments):
+        start = time.perf_counter()
+        samples = capture(*arguments)
+        inside.append(time.perf_counter() - start)
+        return samples
+
+    with trainer.bench:
+        trainer.bench.frontend.capture = timed
+        decision = trainer.train(strategy)
+    return decision["seconds"] - sum(inside), decision["dwells"]
+
+
 def host_time(observers):
-    """Seconds a dwell over a whole two-stage training, less the time inside the simulator."""
-    with Bench(CONFIG) as bench:
-        bench.observers += observers
-        capture, inside = bench.frontend.capture, []
-
-        def timed(*arguments):
-            start = time.perf_counter()
-            samples = capture(*arguments)
-            inside.append(time.perf_counter() - start)
-            return samples
-
-        bench.frontend.capture = timed
-        decision = Trainer(bench).train()
-    return (decision["seconds"] - sum(inside)) / decision["dwells"]
+    trainer = Trainer(Bench(CONFIG))
+    trainer.bench.observers += observers
+    seconds, dwells = host_seconds(trainer, "two-stage")
+    return seconds / dwells
 
 
 def textbook(samples, tones):
@@ -44,8 +50,8 @@ def run():
     with Bench(CONFIG) as bench:
         samples = bench.dwell(range(16), 256).samples
     with one_core(), zmq.Context() as context, context.socket(zmq.PUB) as socket:
-        alone = min(host_time([]) for _ in range(7))
-        published = min(host_time([Publisher(socket)]) for _ in range(7))
+        rounds = [(host_time([]), host_time([Publisher(socket)])) for _ in range(10)]
+        alone, published = np.min(rounds, axis=0)
         tones = np.linspace(-0.36, 0.36, 10)
         (baseline,) = fastest(lambda: [textbook(samples, tones) for _ in range(200)])
     report("switch, estimate, score", alone * 1e6, "us", at_most=250)

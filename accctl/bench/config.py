@@ -27,7 +27,9 @@ from accctl.files.wiring import read_wiring
 
 MAX_CAPTURE_VALUES = 2**22  # chains times samples: 32 MiB of complex64
 
-OBJECTIVES = ("sum-rate", "weighted-sum-rate", "worst-user-rate")
+MAX_SOURCES = 128
+OBJECTIVES = ("sum-rate", "weighted-sum-rate", "worst-user-rate", "angle")
+ESTIMATORS = ("bartlett", "coarray-bartlett", "coarray-music", "ml")
 
 _LIGHT_M_S = 299_792_458.0
 
@@ -39,6 +41,8 @@ Wait = Annotated[Real, Field(ge=0, le=60)]
 Period = Annotated[Real, Field(ge=1e-6)]
 Timeout = Annotated[Real, Field(gt=0, le=60)]
 Decibels = Annotated[Real, Field(ge=-300, le=300)]
+Angle = Annotated[Real, Field(ge=-90, le=90)]
+Angles = Annotated[tuple[Angle, ...], Field(max_length=MAX_SOURCES)]
 Address = Annotated[str, AfterValidator(tidy)]
 Name = Annotated[str, AfterValidator(lambda name: name.strip().lower())]
 
@@ -132,6 +136,33 @@ class TrainingSection(Section):
         return self
 
 
+class AnglesSection(Section):
+    sources: Annotated[Count, Field(le=MAX_SOURCES)] | None = None
+    snapshots: Count = 1000
+    estimator: Annotated[str, one_of("estimator", ESTIMATORS)] = "coarray-bartlett"
+    beacons_deg: Angles = ()
+    field_deg: tuple[Angle, Angle] = (-90.0, 90.0)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.field_deg[0] >= self.field_deg[1]:
+            raise ValueError("field_deg goes from the lower angle to the higher")
+        if self.sources is not None and len(self.beacons_deg) > self.sources:
+            raise ValueError(
+                f"sources is {self.sources}, but there are {len(self.beacons_deg)} beacons"
+            )
+        return self
+
+    @property
+    def count(self) -> int | None:
+        return self.sources or len(self.beacons_deg) or None
+
+
+class CalibrationSection(Section):
+    file: Located | None = None
+    max_age_s: Positive = 8 * 3600.0
+
+
 class RecoverySection(Section):
     patience_s: Annotated[Real, Field(ge=0, le=86400)] = 10.0
 
@@ -154,6 +185,8 @@ class SimSection(Section):
     frame_s: Period = 1.0
     snr_db: Annotated[Real, Field(ge=-100, le=120)] | None = None
     power_dbm: Annotated[Real, Field(ge=-100, le=100)] = 10.0
+    angles_deg: Angles = ()
+    random_angles: bool = False
     speed_m_s: Annotated[Amount, Field(le=1000)] = 0.0
     jump_s: Period | None = None
     blockage_s: Period | None = None
@@ -162,6 +195,8 @@ class SimSection(Section):
     noise_dbfs: Decibels = -60.0
     clipping: bool = False
     frequency_offset_hz: Amount = 0.0
+    pixel_gain_db: Annotated[Amount, Field(le=100)] = 0.0
+    pixel_phase_deg: Amount = 0.0
     chain_gain_db: Annotated[Amount, Field(le=100)] = 0.0
     chain_phase_deg: Amount = 0.0
     settle_s: Wait = 0.0
@@ -184,6 +219,8 @@ class BenchConfig(Section):
     frontend: FrontendSection = Field(default_factory=FrontendSection)
     pilots: PilotsSection = Field(default_factory=PilotsSection)
     training: TrainingSection = Field(default_factory=TrainingSection)
+    angles: AnglesSection = Field(default_factory=AnglesSection)
+    calibration: CalibrationSection = Field(default_factory=CalibrationSection)
     recovery: RecoverySection = Field(default_factory=RecoverySection)
     online: OnlineSection = Field(default_factory=OnlineSection)
     sim: SimSection = Field(default_factory=SimSection)

@@ -7,10 +7,11 @@ Every method returns or raises DeviceError within a time limit. The error's code
 a "gap" the capture is taken again; after any other, the device is closed and connected afresh.
 """
 
+from contextlib import AbstractContextManager
 from importlib.metadata import entry_points
 from typing import Any, Protocol, runtime_checkable
 
-from accctl.arrays import Complexes
+from accctl.arrays import Complexes, Floats
 from accctl.bench.config import BenchConfig
 from accctl.codebook.wiring import Route
 from accctl.errors import InputError, choose
@@ -73,6 +74,12 @@ class Simulated(Protocol):
 
     def true_channel(self) -> Complexes:
         """(pixels, users) during the last capture. For judging a decision, never for making one."""
+
+    def true_angles_deg(self) -> Floats | None:
+        """Of the channel's columns, if they are far sources."""
+
+    def only_source(self, response: Complexes) -> AbstractContextManager[None]:
+        """For a calibration: meanwhile, one strong source with this response is all there is."""
 
 
 def make_switch(config: BenchConfig) -> Switch:

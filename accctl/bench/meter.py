@@ -20,10 +20,10 @@ class Meter:
         switch = bench.config.switch
         self._slow_readback = switch.driver != "sim" and switch.readback == "always"
 
-    def hold(self) -> Any:
-        """Measure the pixels that are set, without switching."""
+    def hold(self, before: Any) -> Any:
+        """Measure the pixels that are set, without switching. They were chosen on `before`."""
         snapshot = self._bench.capture(self._objective.samples)
-        return self._report(snapshot, self._measure(snapshot), "hold", None)
+        return self._report(snapshot, self._measure(snapshot, before), "hold", None)
 
     def dwell(self, probe: Probe, index: int, helper: Executor) -> Any:
         """`helper` computes while the switch is being read back. It must have one thread."""
@@ -45,8 +45,8 @@ class Meter:
                 break
         return measurement
 
-    def _measure(self, snapshot: Snapshot) -> Any:
-        return self._objective.measure(snapshot.samples, snapshot.pixels, snapshot.chains)
+    def _measure(self, snapshot: Snapshot, before: Any = None) -> Any:
+        return self._objective.measure(snapshot.samples, snapshot.pixels, snapshot.chains, before)
 
     def _report(self, snapshot: Snapshot, measurement: Any, stage: str, index: int | None) -> Any:
         if self._bench.observers:

@@ -6,10 +6,12 @@ import numpy as np
 
 from accctl.bench.bench import Bench
 from accctl.bench.config import BenchConfig
+from accctl.dsp.angles.look import Field
 from accctl.dsp.measure import RateMeter
 from accctl.dsp.pilots import Pilots
 from accctl.dsp.utility import Utility
 from accctl.errors import InputError
+from accctl.training.angle import AngleObjective
 from accctl.training.rate import RateObjective
 from accctl.training.steps import Objective
 
@@ -24,6 +26,25 @@ def make_pilots(config: BenchConfig, users: int | None) -> Pilots:
 
 
 def make_objective(bench: Bench) -> Objective[Any]:
+    return (
+        _angle_objective(bench)
+        if bench.config.training.objective == "angle"
+        else _rate_objective(bench)
+    )
+
+
+def _angle_objective(bench: Bench) -> AngleObjective:
+    array, keys = bench.config.array, bench.config.angles
+    if array.chains < 2:
+        raise InputError("angles need at least 2 chains")
+    bench.check_samples(keys.snapshots)
+    field = Field(array.spacing_wavelengths, keys.field_deg)
+    return AngleObjective(
+        field, keys.estimator, keys.count, keys.beacons_deg, keys.snapshots, bench.full_scale
+    )
+
+
+def _rate_objective(bench: Bench) -> RateObjective:
     config = bench.config
     pilots = make_pilots(config, bench.simulator.users if bench.simulator else None)
     samples = config.pilots.samples or pilots.default_samples

@@ -27,7 +27,8 @@ class OnlineLoop:
         return self._due
 
     def train(self, strategy: str, reason: str) -> dict[str, Any]:
-        by_itself = reason not in ("start", "request")
+        # An angle score is mostly luck, so there the new choice always stands.
+        by_itself = reason not in ("start", "request") and self._objective.name != "angle"
         decision = self._trainer.train(strategy, reason, self._held_score if by_itself else None)
         assert self._trainer.choice is not None
         self._tracker.restart(self._trainer.choice.measurement)
@@ -38,6 +39,7 @@ class OnlineLoop:
     def check(self) -> None:
         if simulator := self._trainer.bench.simulator:
             simulator.advance(self._settings.check_s)
-        measurement = self._trainer.meter.hold()
+        measurement = self._trainer.meter.hold(self._tracker.reference)
+        self._trainer.calibrator.watch()
         self._held_score = self._objective.score(measurement)
         self._due = self._tracker.observe(measurement)

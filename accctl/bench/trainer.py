@@ -11,17 +11,22 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from accctl.bench.bench import Bench
+from accctl.bench.calibrator import Calibrator
 from accctl.bench.config import MAX_CAPTURE_VALUES
 from accctl.bench.meter import Meter, as_warnings, codeword_keys
 from accctl.bench.objectives import make_objective
 from accctl.bench.truth import judge
 from accctl.codebook import pack
 from accctl.dsp.flags import Flag
-from accctl.errors import AccctlError, InputError, choose
+from accctl.errors import AccctlError, InputError
+from accctl.training.angle import AngleObjective
 from accctl.training.steps import Choice, Problem
-from accctl.training.strategies import strategies_for
+from accctl.training.strategies import strategies_for, strategy_name
 from accctl.training.tracking import unless_no_better
 from accctl.training.warm import warm_up
+
+# These matter wherever in a training they arose; the rest are about one pixel set only.
+_OF_HARDWARE = {"clipping", "dead-chain", "nan-samples", "silent-user"}
 
 
 @cache
@@ -56,17 +61,19 @@ class Trainer:
             draws=config.training.draws,
             rng=np.random.default_rng(config.sim.seed),
         )
+        self.calibrator = Calibrator(bench)
+        self._apply_calibration()
+        self._purpose = config.training.objective, bool(config.angles.beacons_deg)
         self.meter = Meter(bench, self.problem)
-        self.strategies = strategies_for(config.training.objective)
+        self.strategies = strategies_for(*self._purpose)
         #: The last training's result, with the whole of its measurement.
         self.choice: Choice[Any] | None = None
         self._dwells = cache(lambda name: self.strategies[name].dwells(self.problem))
-        self.strategy_name()
 
     def strategy_name(self, name: str | None = None) -> str:
         """The strategy that `name` spells, or the bench file's."""
         wanted = self.bench.config.training.strategy if name is None else name
-        return choose(wanted, self.strategies, "strategy")
+        return strategy_name(wanted, *self._purpose)
 
     def dwells(self, strategy: str | None = None) -> tuple[int, int]:
         """The fewest and the most that a training takes."""
@@ -120,16 +127,29 @@ class Trainer:
             observer.on_decision(decision)
         return decision
 
+    def calibrate(self, angle_deg: float, range_m: float | None) -> dict[str, Any]:
+        result = self.calibrator.measure(angle_deg, range_m)
+        self._apply_calibration()
+        return result
+
+    def _apply_calibration(self) -> None:
+        """No gain or phase of a pixel or a chain changes an SINR, so only angles need it."""
+        if isinstance(self.problem.objective, AngleObjective):
+            self.problem.objective.gains = self.calibrator.gains
+
     def _decide(
         self, strategy: str, choice: Choice[Any], dwells: int, seconds: float, flagged: Counter[str]
     ) -> dict[str, Any]:
         objective, simulator = self.problem.objective, self.bench.simulator
         flags = objective.flags(choice.measurement) + choice.flags
+        self.calibrator.watch()
+        if stale := self.calibrator.stale():
+            flags.append(Flag("stale-calibration", stale))
         named = {flag.code for flag in flags}
         flags += [
             Flag(code, f"in {count} of the {dwells} dwells, though not on the chosen pixels")
             for code, count in flagged.items()
-            if code not in named
+            if code in _OF_HARDWARE - named
         ]
         return {
             "strategy": strategy,
@@ -142,6 +162,7 @@ class Trainer:
             **dict.fromkeys(["sum_rate", "sinr_db", "angles_deg"]),
             **objective.report(choice.measurement),
             "warnings": as_warnings(flags),
+            "calibration": self.calibrator.describe(),
             "simulated": self.bench.simulated,
-            "truth": simulator and judge(self.problem, simulator.true_channel(), choice.pixels),
+            "truth": simulator and judge(self.problem, simulator, choice),
         }

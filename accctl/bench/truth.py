@@ -3,17 +3,45 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from accctl.arrays import Complexes
+from accctl.bench.devices import Simulated
+from accctl.dsp.angles.estimators import bound_deg, rmse_deg
 from accctl.dsp.rates import sum_rate, true_sinr
+from accctl.dsp.utility import Utility
+from accctl.training.angle import AngleObjective
 from accctl.training.rate import RateObjective
 from accctl.training.search import codewords
-from accctl.training.steps import Problem
+from accctl.training.steps import Choice, Problem
 
 
-def judge(problem: Problem[Any], channel: Complexes, pixels: Sequence[int]) -> dict[str, Any]:
+def judge(
+    problem: Problem[Any], simulator: Simulated, choice: Choice[Any]
+) -> dict[str, Any] | None:
+    channel, objective = simulator.true_channel(), problem.objective
+    if isinstance(objective, RateObjective):
+        return _rates(problem, objective.utility, channel, choice.pixels)
+    assert isinstance(objective, AngleObjective)
+    if (angles_deg := simulator.true_angles_deg()) is None:
+        return None
+    found, snr = choice.measurement.found, np.mean(np.abs(channel) ** 2, axis=0)
+    sets, there = [look.pixels for look in found.looks], snr > 0
+    if not there.any():
+        return None
+    return {
+        "angles_deg": np.sort(angles_deg[there]).tolist(),
+        "rmse_deg": rmse_deg(found.angles_deg, angles_deg[there]),
+        "bound_deg": bound_deg(
+            sets, objective.field, angles_deg[there], snr[there], objective.samples
+        ),
+    }
+
+
+def _rates(
+    problem: Problem[Any], utility: Utility, channel: Complexes, pixels: Sequence[int]
+) -> dict[str, Any]:
     """The best codeword is the routable one that the objective likes best."""
-    assert isinstance(problem.objective, RateObjective)
-    utility = problem.objective.utility
     best = codewords(problem, channel, utility)[0]
     truth: dict[str, Any] = {"best_pixels": list(best)}
     for prefix, chosen in {"": pixels, "best_": best, "compact_": range(len(pixels))}.items():

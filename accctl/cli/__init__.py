@@ -9,7 +9,18 @@ from typing import Annotated
 
 import typer
 
-from accctl.cli import codebook, compare, demo, doctor, init, remote, serve, train
+from accctl.cli import (
+    calibrate,
+    codebook,
+    compare,
+    demo,
+    doctor,
+    init,
+    locate,
+    remote,
+    serve,
+    train,
+)
 from accctl.cli.output import complain
 from accctl.errors import AccctlError, InputError
 
@@ -43,6 +54,8 @@ def build_app() -> typer.Typer:
         doctor.doctor,
         train.train,
         compare.compare,
+        calibrate.calibrate,
+        locate.locate,
         serve.serve,
     ):
         app.command()(command)

@@ -89,7 +89,16 @@ def _rate_kept(config: "BenchConfig", book: "Codebook", routable: "Bools") -> fl
 
     shares = []
     for seed in range(1 if config.sim.channel else _SCENES):
-        scene = make_frontend(config.changed({"frontend.driver": "sim", "sim.seed": seed}))
+        scene = make_frontend(
+            config.changed(
+                {
+                    "frontend.driver": "sim",
+                    "training.objective": "sum-rate",
+                    "training.weights": None,
+                    "sim.seed": seed,
+                }
+            )
+        )
         assert isinstance(scene, Simulated)
         rates = sum_rates(scene.true_channel(), book)
         shares.append(float(rates[routable].max() / max(rates.max(), 1e-300)))

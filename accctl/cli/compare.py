@@ -39,7 +39,7 @@ def compare(
     from accctl.cli.session import opened, train_with_progress
     from accctl.training.strategies import strategies_for
 
-    known = strategies_for(config.training.objective)
+    known = strategies_for(config.training.objective, bool(config.angles.beacons_deg))
     names = options.words(strategies) or [name for name in known if name != "exhaustive"]
     if plot is not None:
         from accctl.plots import check_target

@@ -1,5 +1,6 @@
 """A decision, for people."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,14 +14,20 @@ def codeword_name(choice: dict[str, Any]) -> str:
 
 
 def result(measured: dict[str, Any]) -> str:
-    return f"{measured['sum_rate']:.2f} bit/s/Hz"
+    if measured.get("angles_deg") is None:
+        return f"{measured['sum_rate']:.2f} bit/s/Hz"
+    return f"{' '.join(f'{angle:.2f}' for angle in measured['angles_deg']) or 'no'} degrees"
+
+
+def warned(measured: dict[str, Any]) -> str:
+    return "".join(f" [{warning['code']}]" for warning in measured["warnings"])
 
 
 def one_line(decision: dict[str, Any]) -> str:
-    warned = "".join(f" [{warning['code']}]" for warning in decision["warnings"])
     return (
         f"{result(decision)} on {codeword_name(decision)}; {decision['strategy']}, "
-        f"{decision['dwells']} dwells, {decision['seconds']:.2f} s ({decision['reason']}){warned}"
+        f"{decision['dwells']} dwells, {decision['seconds']:.2f} s ({decision['reason']})"
+        f"{warned(decision)}"
     )
 
 
@@ -32,6 +39,31 @@ def show(decision: dict[str, Any], pixels: int) -> None:
     )
     say(draw(decision["pixels"], pixels))
     say(f"Pixels:    {' '.join(map(str, decision['pixels']))}")
+    if used := decision["calibration"]:
+        say(f"Calibration: {used['file']} ({used['id']})")
+    if decision["objective"] != "angle":
+        _show_rates(decision)
+        return
+    show_angles(decision)
+    if decision["rmse_deg"] is not None:
+        say(f"RMSE against the beacons: {decision['rmse_deg']:.3f} degrees, on fresh snapshots")
+    show_warnings(decision)
+    if truth := decision["truth"]:
+        say(
+            f"\nAgainst the simulator's true angles, the RMSE is {truth['rmse_deg']:.3f} degrees; "
+            f"the Cramer-Rao bound is {truth['bound_deg']:.3f}."
+        )
+
+
+def show_angles(found: dict[str, Any]) -> None:
+    rows = table(f"Degrees, by {found['estimator']}", "+-", "SNR, dB", left=())
+    keys = ("angles_deg", "angle_errors_deg", "source_snr_db")
+    for angle, error, snr_db in zip(*(found[key] for key in keys), strict=True):
+        rows.add_row(f"{angle:.3f}", f"{error:.3f}", f"{snr_db:.1f}")
+    out.print(rows)
+
+
+def _show_rates(decision: dict[str, Any]) -> None:
     say(f"SINR, dB:  {' '.join(f'{value:.1f}' for value in decision['sinr_db'])}")
     rate = f"{decision['sum_rate']:.2f} +- {decision['sum_rate_error']:.2f} bit/s/Hz"
     say(f"Sum rate:  {rate}, measured afresh on these pixels")
@@ -55,16 +87,34 @@ def show_warnings(decision: dict[str, Any]) -> None:
 
 
 def side_by_side(decisions: Sequence[dict[str, Any]]) -> None:
-    """Rates are in bit/s/Hz. The last two columns are filled by the simulator."""
-    rows = table("Strategy", "Dwells", "Seconds", "Measured", "True", "Of the best codeword")
+    """The last two columns are filled by the simulator."""
+    angles = any(decision["objective"] == "angle" for decision in decisions)
+    headings = (
+        ("Stated error, deg", "True RMSE", "Bound")
+        if angles
+        else ("Bit/s/Hz", "True", "Of the best codeword")
+    )
+    rows = table("Strategy", "Dwells", "Seconds", *headings)
     for decision in decisions:
-        truth, cells = decision["truth"], ["", ""]
-        if truth:
-            share = truth["utility"] / max(truth["best_utility"], 1e-9)
-            cells = [f"{truth['utility']:.2f}", f"{share:.1%}"]
         cost = f"{decision['dwells']:,}", f"{decision['seconds']:.3f}"
-        rows.add_row(decision["strategy"], *cost, f"{decision['utility']:.2f}", *cells)
+        rows.add_row(
+            decision["strategy"], *cost, *(_angle_cells if angles else _rate_cells)(decision)
+        )
     out.print(rows)
+
+
+def _rate_cells(decision: dict[str, Any]) -> list[str]:
+    cells = [f"{decision['utility']:.2f}"]
+    if truth := decision["truth"]:
+        share = truth["utility"] / max(truth["best_utility"], 1e-9)
+        cells += [f"{truth['utility']:.2f}", f"{share:.1%}"]
+    return cells
+
+
+def _angle_cells(decision: dict[str, Any]) -> list[str]:
+    errors, truth = decision["angle_errors_deg"], decision["truth"]
+    stated = f"{math.hypot(*errors) / math.sqrt(len(errors)):.3f}" if errors else "none found"
+    return [stated, *(f"{truth[key]:.3f}" for key in ("rmse_deg", "bound_deg") if truth)]
 
 
 def bars(values: dict[str, float]) -> None:

@@ -30,6 +30,19 @@ def words(text: str | None) -> list[str] | None:
     return None if text is None else text.replace(",", " ").split()
 
 
+def numbers(text: str) -> list[int]:
+    """Pixel numbers typed as in 0,4,8-11."""
+    return [number for word in words(text) or [] for number in _span(word)]
+
+
+def _span(word: str) -> range:
+    first, dash, last = word.partition("-")
+    ends = (first, last if dash else first)
+    if not all(end.isdecimal() and len(end) < 6 for end in ends) or int(ends[1]) < int(first):
+        raise InputError(f"{word!r} is neither a pixel number nor a range like 8-11")
+    return range(int(first), int(ends[1]) + 1)
+
+
 def scene(
     channel: Path | None,
     chains: int | None,

@@ -52,9 +52,7 @@ def set_pixels(
     as_json: options.Json = False,
 ) -> None:
     """Switch to the given pixels."""
-    chosen = sorted(
-        pixel for word in options.words(" ".join(pixels)) or [] for pixel in _span(word)
-    )
+    chosen = sorted(options.numbers(" ".join(pixels)))
     with connect(control) as lab:
         now = lab.status()
         note_simulation(now.simulated, now["devices"])
@@ -74,6 +72,7 @@ def capture(
     """Save a snapshot of the pixels that are set."""
     import numpy as np
 
+    from accctl.files.snapshots import CAPTURE_VERSION
     from accctl.files.writing import new_file
 
     if file.suffix.lower() not in (".npz", ".npy"):
@@ -83,7 +82,7 @@ def capture(
         note_simulation(now.simulated, now["devices"])
         shot = lab.capture(samples)
         if file.suffix.lower() == ".npz":
-            np.savez(stream, format_version=1, **shot)
+            np.savez(stream, format_version=CAPTURE_VERSION, **shot)
         else:
             np.save(stream, shot.samples)
     if as_json:
@@ -161,16 +160,10 @@ def _report(now: Status, as_json: bool) -> None:
     if now["dwell"] and now["dwell"]["pixels"] == now.pixels:
         say(f"Measured:  {decisions.result(now['dwell'])}")
     say(f"Decision:  {decisions.one_line(now.decision) if now.decision else 'none yet'}")
+    if used := now["calibration"]:
+        say(f"Calibration: {used['file']} ({used['id']}), {used['stale'] or 'fresh'}")
     if now.fault:
         say(f"Last fault: {now.fault['code']}: {now.fault['message']}")
-
-
-def _span(word: str) -> range:
-    first, dash, last = word.partition("-")
-    ends = (first, last if dash else first)
-    if not all(end.isdecimal() and len(end) < 6 for end in ends) or int(ends[1]) < int(first):
-        raise InputError(f"{word!r} is neither a pixel number nor a range like 8-11")
-    return range(int(first), int(ends[1]) + 1)
 
 
 COMMANDS: dict[str, Callable[..., None]] = {

@@ -28,8 +28,9 @@ class _Progress(Observer):
 def opened(config: BenchConfig, strategies: Sequence[str] = ()) -> Iterator[Trainer]:
     trainer = Trainer(Bench(config))
     trainer.bench.observers.append(_Faults())
+    names = [*map(trainer.strategy_name, strategies)] or [trainer.strategy_name()]
     with compiling():
-        trainer.warm_up([*map(trainer.strategy_name, strategies)] or [trainer.strategy_name()])
+        trainer.warm_up(names)
     with trainer.bench as bench:
         note_simulation(bench.simulated, bench.identities)
         yield trainer

@@ -57,7 +57,7 @@ def _scale(parts: Floats, full_scale: float) -> tuple[Floats, Ints]:
         peak = np.array([top]).view(np.float64)[0]
         if not np.isfinite(peak):
             states[n] = _NAN
-        elif changes == 0 or peak < 1e-300:
+        elif (changes == 0 and len(row) >= 16) or peak < 1e-300:
             peaks[n], states[n] = peak, _FLAT
         else:
             gain, at_top = 1 / peak, 0

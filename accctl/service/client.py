@@ -75,6 +75,11 @@ class Client:
         data = np.frombuffer(bytearray(result.pop("data")), result.pop("dtype"))
         return Capture(result, samples=data.reshape(result["shape"]))
 
+    def calibrate(self, angle_deg: float, range_m: float | None = None) -> dict[str, Any]:
+        """Calibrate on one source, at this angle and, if it is near, this distance."""
+        place = {"angle_deg": float(angle_deg), "range_m": range_m and float(range_m)}
+        return dict(self._request("calibrate", place))
+
     def start(self, strategy: str | None = None) -> Status:
         """Enter the online loop."""
         return _status(self._request("start", {"strategy": strategy}))

@@ -51,6 +51,7 @@ class Controller(Observer):
             "progress": self.progress,
             "pixels": pixels,
             "mask": pack(pixels, self._bench.config.array.pixels).hex(),
+            "calibration": self._trainer.calibrator.describe(),
             "relays": relays and {"total": relays.total, "worst": relays.worst},
             **self._latest,
         }
@@ -70,6 +71,10 @@ class Controller(Observer):
         count = self._trainer.problem.objective.samples if samples is None else samples
         self._bench.check_samples(count)
         return self._submit_to_devices(lambda: self._capture(count))
+
+    def calibrate(self, angle_deg: float, range_m: float | None) -> Future[Any]:
+        self._trainer.calibrator.check_target()
+        return self._submit_to_devices(lambda: self._trainer.calibrate(angle_deg, range_m))
 
     def start(self, strategy: str | None) -> None:
         name = self._trainer.strategy_name(strategy)
@@ -202,10 +207,14 @@ class Controller(Observer):
 
     def _capture(self, samples: int) -> dict[str, Any]:
         snapshot = self._bench.capture(samples, decisive=True)
-        data = np.ascontiguousarray(snapshot.samples, "<c8")
+        rows, calibration = snapshot.samples, self._trainer.calibrator.describe()
+        if (gains := self._trainer.calibrator.gains) is not None:
+            rows = rows / gains.of(snapshot.pixels, snapshot.chains)[:, None]
+        data = np.ascontiguousarray(rows, "<c8")
         return snapshot.stamp() | {
             "shape": data.shape,
             "dtype": "<c8",
+            "calibration": calibration["id"] if calibration else "",
             "data": data.data.cast("B"),
             "sample_rate_hz": self._bench.config.frontend.sample_rate_hz,
             "simulated": self._bench.simulated,

@@ -30,6 +30,7 @@ def serve(
     # Binding comes first: a second daemon must fail before it touches the first one's hardware.
     with sockets.bound(config.service) as (control, events), one_blas_thread():
         trainer = Trainer(Bench(config))
+        strategy = trainer.strategy_name()
         trainer.warm_up()
         publisher = Publisher(events)
         trainer.bench.observers += [publisher, *observers]
@@ -44,7 +45,7 @@ def serve(
                 "devices": bench.identities,
                 "array": config.array.model_dump(mode="json"),
                 "objective": config.training.objective,
-                "strategy": trainer.strategy_name(),
+                "strategy": strategy,
             }
             controller = Controller(trainer)
             server = Server(control, publisher, controller, facts)

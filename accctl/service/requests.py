@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 
 from accctl.errors import InputError, nearest
 from accctl.files.settings import validate
@@ -24,12 +24,18 @@ class CaptureArgs(Args):
     samples: int | None = None
 
 
+class CalibrateArgs(Args):
+    angle_deg: float = Field(ge=-90, le=90)
+    range_m: float | None = Field(default=None, ge=0.01, le=1e9)
+
+
 OPS: dict[str, type[Args]] = {
     "ping": Args,
     "status": Args,
     "train": TrainArgs,
     "set": SetArgs,
     "capture": CaptureArgs,
+    "calibrate": CalibrateArgs,
     "start": TrainArgs,
     "stop": Args,
 }

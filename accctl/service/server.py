@@ -121,6 +121,8 @@ class Server:
                 return self._controller.set(pixels)
             case "capture", requests.CaptureArgs(samples=samples):
                 return self._controller.capture(samples)
+            case "calibrate", requests.CalibrateArgs(angle_deg=angle_deg, range_m=range_m):
+                return self._controller.calibrate(angle_deg, range_m)
         raise NotImplementedError(op)
 
     def _ring(self, pending: _Pending) -> None:

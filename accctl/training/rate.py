@@ -18,7 +18,11 @@ class RateObjective:
         self._plain = utility.plain
 
     def measure(
-        self, samples: Complexes, pixels: Sequence[int], chains: Sequence[int]
+        self,
+        samples: Complexes,
+        pixels: Sequence[int],
+        chains: Sequence[int],
+        before: RateMeasurement | None = None,
     ) -> RateMeasurement:
         return self.meter.measure(samples, chains)
 

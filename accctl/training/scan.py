@@ -22,6 +22,18 @@ def exhaustive_dwells(problem: Problem[Any]) -> tuple[int, int]:
     return count, count
 
 
+def random(problem: Problem[Measurement]) -> Steps[Measurement]:
+    """The paper's benchmark for angles: a dwell on each of many random pixel sets."""
+    scores = {}
+    for pixels in problem.random_sets():
+        scores[pixels] = problem.objective.score((yield Probe(pixels, "scan")))
+    return (yield from check(max(scores, key=scores.__getitem__)))
+
+
+def random_dwells(problem: Problem[Any]) -> tuple[int, int]:
+    return problem.draws + 1, problem.draws + 1
+
+
 def two_stage(problem: Problem[Measurement]) -> Steps[Measurement]:
     """Algorithm 1 of the paper, with each family's stage-1 winner kept as a candidate."""
     codebook, best = problem.codebook, _NONE

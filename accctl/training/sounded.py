@@ -29,7 +29,8 @@ def dwells(problem: Problem[Any]) -> tuple[int, int]:
 
 
 def steps(search: Search, problem: Problem[Any]) -> Steps[RateMeasurement]:
-    objective: RateObjective = problem.objective  # type: ignore[assignment]
+    objective = problem.objective
+    assert isinstance(objective, RateObjective)
     start, samples, flags = first_set(problem.wiring), objective.samples, []
     first = yield Probe(start, "sounding")
     if (longer := _longer(problem, first)) > samples:

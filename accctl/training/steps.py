@@ -43,8 +43,13 @@ class Objective(Protocol[Measurement]):
     def samples(self) -> int: ...
 
     def measure(
-        self, samples: Complexes, pixels: Sequence[int], chains: Sequence[int]
-    ) -> Measurement: ...
+        self,
+        samples: Complexes,
+        pixels: Sequence[int],
+        chains: Sequence[int],
+        before: Measurement | None = None,
+    ) -> Measurement:
+        """`before` is what these pixels were chosen on, while they are held."""
 
     def score(self, measurement: Measurement) -> float:
         """Higher is better."""
@@ -90,6 +95,7 @@ Steps = Generator[Probe, Measurement, Choice[Measurement]]
 class Strategy:
     steps: Callable[[Problem[Any]], Steps[Any]]
     dwells: Callable[[Problem[Any]], tuple[int, int]]  # the fewest and most, the check included
+    needs_beacons: bool = False
 
 
 def check(pixels: tuple[int, ...]) -> Steps[Measurement]:

@@ -2,7 +2,8 @@
 
 from functools import partial
 
-from accctl.training import scan, search, sounded
+from accctl.errors import InputError, choose
+from accctl.training import adaptive, scan, search, sounded
 from accctl.training.steps import Strategy
 
 _FOR_RATES = {
@@ -13,7 +14,32 @@ _FOR_RATES = {
     "refined": Strategy(partial(sounded.steps, search.refined), sounded.dwells),
     "random": Strategy(partial(sounded.steps, search.random), sounded.dwells),
 }
+_FOR_ANGLES = {
+    "two-stage": Strategy(scan.two_stage, scan.two_stage_dwells, needs_beacons=True),
+    "exhaustive": Strategy(scan.exhaustive, scan.exhaustive_dwells, needs_beacons=True),
+    "random": Strategy(scan.random, scan.random_dwells, needs_beacons=True),
+    "adaptive": Strategy(adaptive.steps, adaptive.dwells),
+}
 
 
-def strategies_for(objective: str) -> dict[str, Strategy]:
-    return _FOR_RATES
+def strategies_for(objective: str, beacons: bool) -> dict[str, Strategy]:
+    """Those that can run."""
+    known = _FOR_ANGLES if objective == "angle" else _FOR_RATES
+    return {name: one for name, one in known.items() if beacons or not one.needs_beacons}
+
+
+def strategy_name(word: str, objective: str, beacons: bool) -> str:
+    name, usable = (
+        choose(word, _FOR_RATES | _FOR_ANGLES, "strategy"),
+        strategies_for(objective, beacons),
+    )
+    if name in usable:
+        return name
+    if name in strategies_for(objective, beacons=True):
+        raise InputError(
+            f"{name} trains on the error against known angles: list them as beacons_deg under "
+            "[angles], or use the adaptive strategy, which needs none"
+        )
+    raise InputError(
+        f"{name} is no strategy for the {objective} objective; choose from {', '.join(usable)}"
+    )

@@ -18,16 +18,16 @@ class Tracker(Generic[Measurement]):
             change,
             patience,
         )
-        self._reference: Measurement | None = None
+        self.reference: Measurement | None = None
         self._alarms = 0
 
     def restart(self, reference: Measurement) -> None:
-        self._reference, self._alarms = reference, 0
+        self.reference, self._alarms = reference, 0
 
     def observe(self, measurement: Measurement) -> str | None:
         """The reason to train again, once there has been one for `patience` checks in a row."""
-        assert self._reference is not None
-        drop, change = self._objective.drift(self._reference, measurement)
+        assert self.reference is not None
+        drop, change = self._objective.drift(self.reference, measurement)
         reason = "drop" if drop > self._drop else "change" if change > self._change else None
         self._alarms = self._alarms + 1 if reason else 0
         return reason if self._alarms >= self._patience else None

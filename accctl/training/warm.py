@@ -18,6 +18,8 @@ def warm_up(objective: Objective[Any], chains: int, strategies: Collection[str])
     noise = rng.normal(size=(chains, 2 * objective.samples)).view(np.complex128)
     objective.score(objective.measure(noise, range(chains), range(chains)))
 
+    if objective.name == "angle":
+        return
     codebook, wiring = Codebook.build(4, 2), Wiring.pattern("full", 4, 2)
     toy = Problem(codebook, wiring, wiring.routable(codebook), objective, 1, 1, rng)
     channel, utility = rng.normal(size=(4, 4)).view(np.complex128), Utility.sum_rate(2)

@@ -1,13 +1,18 @@
 """The simulator as a switch and a front-end, on a clock that counts samples."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
-from accctl.arrays import Complexes
+from accctl.arrays import Complexes, Floats
 from accctl.bench.config import BenchConfig
 from accctl.codebook.wiring import Route
 from accctl_sim.receiver import Receiver
+from accctl_sim.scenes import FarField
+
+_BEACON_SNR_DB = 20.0
 
 
 class SimSwitch:
@@ -68,6 +73,18 @@ class SimFrontend:
 
     def true_channel(self) -> Complexes:
         return self._receiver.channel(self._captured_at)
+
+    def true_angles_deg(self) -> Floats | None:
+        scene = self._receiver.scene
+        return scene.angles_deg if isinstance(scene, FarField) else None
+
+    @contextmanager
+    def only_source(self, response: Complexes) -> Iterator[None]:
+        self._receiver.beacon = response[:, None] * 10 ** (_BEACON_SNR_DB / 20)
+        try:
+            yield
+        finally:
+            self._receiver.beacon = None
 
     def _samples(self, seconds: float) -> int:
         return math.ceil(seconds * self._receiver.sample_rate_hz)

@@ -4,12 +4,12 @@ import numpy as np
 
 from accctl.arrays import Bools, Complexes
 from accctl.bench.config import BenchConfig
-from accctl.bench.objectives import make_pilots
 from accctl.codebook.wiring import Route
 from accctl.errors import InputError
 from accctl_sim import weather
 from accctl_sim.randomness import generator
 from accctl_sim.scenes import make_scene
+from accctl_sim.senders import NoiseLike, Tones
 
 
 class Receiver:
@@ -21,18 +21,22 @@ class Receiver:
         self._sim = sim
         self._noise = generator(sim.seed, "noise")
 
-        rng = generator(sim.seed, "transmitters")
-        offsets_hz = sim.frequency_offset_hz * rng.uniform(-1, 1, self.users)
-        self._cycles = (make_pilots(config, self.users).tones_hz + offsets_hz) / self.sample_rate_hz
-        self._phases = rng.random(self.users)
+        #: While set, this (pixels, 1) channel stands in for the scene.
+        self.beacon: Complexes | None = None
+        self._noise_like = NoiseLike(generator(sim.seed, "symbols"))
+        self._senders = (
+            self._noise_like if config.training.objective == "angle" else Tones(config, self.users)
+        )
         self._sending = _all_but(sim.silent_users, self.users, "silent_users")
-        self._sending = self._sending & _all_but(sim.dead_pixels, pixels, "dead_pixels")[:, None]
-        self._tones = np.empty((self.users, 0), np.complex128)
 
-        rng = generator(sim.seed, "chains")
-        gains_db = sim.noise_dbfs + sim.chain_gain_db * rng.uniform(-1, 1, chains)
-        phases = np.deg2rad(sim.chain_phase_deg) * rng.uniform(-1, 1, chains)
-        self._gains = 10 ** (gains_db / 20) * np.exp(1j * phases)
+        errors = _errors(
+            generator(sim.seed, "pixels"), pixels, sim.pixel_gain_db, sim.pixel_phase_deg
+        )
+        self._pixel_gains = (errors * _all_but(sim.dead_pixels, pixels, "dead_pixels"))[:, None]
+        errors = _errors(
+            generator(sim.seed, "chains"), chains, sim.chain_gain_db, sim.chain_phase_deg
+        )
+        self._gains = errors * 10 ** (sim.noise_dbfs / 20)
         self._gains *= _all_but(sim.dead_chains, chains, "dead_chains")
 
         self._leaks: Complexes | None = None
@@ -42,8 +46,11 @@ class Receiver:
 
     def channel(self, index: int) -> Complexes:
         """The true (pixels, users) channel at a sample index."""
+        if self.beacon is not None:
+            beacon: Complexes = self.beacon * self._pixel_gains
+            return beacon
         time_s = index / self.sample_rate_hz
-        channel: Complexes = self.scene.channel(time_s) * self._sending
+        channel: Complexes = self.scene.channel(time_s) * self._sending * self._pixel_gains
         if self._sim.blockage_s or self._sim.churn_s:
             channel *= weather.gains(self._sim, channel.shape, time_s)
         return channel
@@ -51,25 +58,27 @@ class Receiver:
     def render(self, route: Route, index: int, count: int) -> Complexes:
         """(chains, count) of complex64 from sample `index` on, with `route` closed."""
         channel, pixels, chains = self.channel(index), list(route.pixels), list(route.chains)
-        heard = np.zeros((len(self._gains), self.users), np.complex128)
+        heard = np.zeros((len(self._gains), channel.shape[1]), np.complex128)
         np.add.at(heard, chains, channel[pixels])
         if self._leaks is not None:
             leaks = self._leaks.copy()
             leaks[chains, pixels] = 0
             heard += leaks @ channel
+        senders = self._senders if self.beacon is None else self._noise_like
         noise = self._noise.standard_normal((len(heard), 2 * count)).view(np.complex128)
-        samples = (self._signal(heard, index, count) + noise * np.sqrt(0.5)) * self._gains[:, None]
+        samples = (senders.signal(heard, index, count) + noise * np.sqrt(0.5)) * self._gains[
+            :, None
+        ]
         output: Complexes = samples.astype(np.complex64)
         if self._sim.clipping:
             np.clip(output.view(np.float32), -1, 1, out=output.view(np.float32))
         return output
 
-    def _signal(self, heard: Complexes, index: int, count: int) -> Complexes:
-        if self._tones.shape[1] < count:
-            self._tones = np.exp(2j * np.pi * self._cycles[:, None] * np.arange(count))
-        start = np.exp(2j * np.pi * (self._phases + self._cycles * index % 1))
-        signal: Complexes = (heard * start) @ self._tones[:, :count]
-        return signal
+
+def _errors(rng: np.random.Generator, count: int, gain_db: float, phase_deg: float) -> Complexes:
+    gains = 10 ** (gain_db * rng.uniform(-1, 1, (count,)) / 20)
+    errors: Complexes = gains * np.exp(1j * np.deg2rad(phase_deg) * rng.uniform(-1, 1, (count,)))
+    return errors
 
 
 def _all_but(numbers: tuple[int, ...], count: int, key: str) -> Bools:

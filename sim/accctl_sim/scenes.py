@@ -15,6 +15,7 @@ from accctl_sim.weather import epoch
 _USERS = 10
 _CENTRE_M, _RADIUS_M, _WALK_RADIUS_M = 200.0, 50.0, 10.0
 _SCATTERERS, _SCATTER_DB, _CLEARANCE_M = 3, -20.0, 1.0
+_SOURCES, _SOURCE_SNR_DB, _SECTOR_DEG, _LEAST_GAP_DEG = 8, -15.0, 45.0, 1.0
 _NOISE_DBM = -174.0 + 70.0  # over 10 MHz
 
 
@@ -26,7 +27,9 @@ class Scene(Protocol):
 
 
 def make_scene(config: BenchConfig) -> Scene:
-    return Uplink(config) if config.sim.channel is None else Recorded(config)
+    if config.sim.channel is not None:
+        return Recorded(config)
+    return FarField(config) if config.training.objective == "angle" else Uplink(config)
 
 
 def pixel_positions_m(array: ArraySection) -> Floats:
@@ -89,6 +92,39 @@ class Uplink:
         return channel
 
 
+class FarField:
+    """The paper's localization scene: far sources of equal power."""
+
+    def __init__(self, config: BenchConfig) -> None:
+        self._array, self._sim = config.array, config.sim
+        self._count = len(config.sim.angles_deg) or config.angles.count or _SOURCES
+        if config.sim.speed_m_s:
+            raise InputError("far sources have no speed_m_s; sim.jump_s moves them")
+        snr_db = _SOURCE_SNR_DB if config.sim.snr_db is None else config.sim.snr_db
+        self._amplitude = 10 ** (snr_db / 20)
+        self._place(0)
+        self.description = f"{self._count} far sources at {snr_db:g} dB, seed {config.sim.seed}"
+
+    def channel(self, time_s: float) -> Complexes:
+        if (jumps := epoch(time_s, self._sim.jump_s)) != self._jumps:
+            self._place(jumps)
+        return self._channel
+
+    def _place(self, jumps: int) -> None:
+        self._jumps, count = jumps, self._count
+        if jumps or (self._sim.random_angles and not self._sim.angles_deg):
+            gap = min(_LEAST_GAP_DEG, _SECTOR_DEG / count)
+            rng = generator(self._sim.seed, f"angles {jumps}")
+            loose = np.sort(rng.uniform(-_SECTOR_DEG, _SECTOR_DEG - gap * (count - 1), count))
+            self.angles_deg = loose + gap * np.arange(count)
+        else:
+            even = np.linspace(-_SECTOR_DEG, _SECTOR_DEG, count) * (count > 1)
+            self.angles_deg = np.array(self._sim.angles_deg or even)
+        places = pixel_positions_m(self._array)[:, None] / self._array.wavelength_m
+        phases = 2 * np.pi * places * np.sin(np.deg2rad(self.angles_deg))
+        self._channel: Complexes = self._amplitude * np.exp(1j * phases)
+
+
 class Recorded:
     """A channel file. Each instant lasts `frame_s`, and the last is followed by the first."""
 
@@ -106,7 +142,7 @@ class Recorded:
             decimal=sim.decimal,
         )
         frames, users = _scaled(raw, sim.snr_db), raw.shape[2]
-        if config.pilots.count not in (None, users):
+        if config.training.objective != "angle" and config.pilots.count not in (None, users):
             raise InputError(
                 f"{sim.channel} has {users} users, but [pilots] has {config.pilots.count}"
             )

@@ -47,4 +47,4 @@ def test_encodings_letter_case_and_curled_quotes(tmp_path, encoding):
 )
 def test_a_mistake_is_named(tmp_path, text, cause):
     with pytest.raises(InputError, match=cause):
-        Trainer(Bench(load(tmp_path, text)))
+        Trainer(Bench(load(tmp_path, text))).strategy_name()

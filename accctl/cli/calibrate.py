@@ -1,0 +1,99 @@
+"""`accctl calibrate`"""
+
+import time
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from accctl.cli import options, recorded
+from accctl.cli.output import note_simulation, print_json, say
+from accctl.errors import InputError
+
+
+def calibrate(
+    bench: options.MaybeBench = None,
+    angle_deg: Annotated[float | None, Option(min=-90, max=90, help="The source's angle.")] = None,
+    range_m: Annotated[
+        float | None, Option(min=0.01, help="Its distance from the array's middle, if it is near.")
+    ] = None,
+    out: Annotated[
+        Path | None, Option(help="Instead of the bench file's calibration.file.")
+    ] = None,
+    control: Annotated[str | None, Option(help="Have the daemon at this address do it.")] = None,
+    snapshots: Annotated[Path | None, Option(help="Calibrate from this file, not a bench.")] = None,
+    truth: recorded.Truth = None,
+    places: recorded.Places = None,
+    spacing_wavelengths: recorded.Spacing = None,
+    variable: options.Variable = None,
+    as_json: options.Json = False,
+) -> None:
+    """Measure the gain and phase of each pixel and chain, from one source at a known place."""
+    if [bench, control, snapshots].count(None) != 2:
+        raise InputError("give one of a bench file, --control and --snapshots")
+    if not all(abs(value or 0) < float("inf") for value in (angle_deg, range_m)):
+        raise InputError("--angle-deg and --range-m must be finite")
+    if snapshots is not None:
+        if out is None or (truth is None) == (angle_deg is None) or range_m is not None:
+            raise InputError("--snapshots needs --out, and a far source's --angle-deg or --truth")
+        recording = recorded.read(snapshots, variable, None, None, places, truth)
+        result = _from_recording(recording, angle_deg, spacing_wavelengths or 0.5, out)
+    elif angle_deg is None:
+        raise InputError("say where the source is, with --angle-deg")
+    elif control is not None:
+        from accctl.cli.remote import connect
+
+        if out is not None:
+            raise InputError("a daemon keeps its calibration in its own calibration.file")
+        with connect(control) as lab:
+            status = lab.status()
+            note_simulation(status.simulated, status["devices"])
+            result = lab.calibrate(angle_deg, range_m)
+    else:
+        from accctl.bench.bench import Bench
+        from accctl.bench.calibrator import Calibrator
+
+        hardware = Bench(options.configure(bench, {"calibration.file": out}))
+        calibrator = Calibrator(hardware, required=False)
+        calibrator.check_target()
+        with hardware:
+            note_simulation(hardware.simulated, hardware.identities)
+            result = calibrator.measure(angle_deg, range_m)
+    if as_json:
+        print_json(result)
+        return
+    cost = f"{result['dwells']} dwells" if "dwells" in result else f"{result['places']} places"
+    say(f"Wrote calibration {result['id']} to {result['file']}, from {cost}.")
+    if result["replaced"]:
+        say(f"The one before is kept as {result['replaced']}.")
+
+
+def _from_recording(
+    recording: recorded.Recording, angle_deg: float | None, spacing: float, out: Path
+) -> dict[str, Any]:
+    import numpy as np
+
+    from accctl.bench.calibration_file import Calibration
+    from accctl.dsp.calibration import from_places, ideal_response
+
+    places, rows, _ = recording.snapshots.shape
+    if recording.pixels not in (None, list(range(rows))):
+        raise InputError("a calibration from a file needs every pixel of the array, in order")
+    angles = np.full((places, 1), angle_deg) if recording.truth is None else recording.truth
+    if angles.shape[1] != 1:
+        raise InputError("a calibration needs one source at each place")
+    ideals = np.array([ideal_response(rows, spacing, angle, None) for angle in angles[:, 0]])
+    calibration = Calibration.of(
+        from_places(recording.snapshots, ideals),
+        measured_s=time.time(),
+        spacing_wavelengths=spacing,
+        source={"file": recording.name, "places": places},
+        tuning={},
+    )
+    kept = calibration.save(out)
+    return {
+        "file": out.name,
+        "id": calibration.digest,
+        "places": places,
+        "replaced": kept and kept.name,
+    }

@@ -1,0 +1,121 @@
+"""`accctl locate`"""
+
+from pathlib import Path
+from statistics import median
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from accctl.cli import decisions, options, recorded
+from accctl.cli.output import note, print_json, progress, say
+from accctl.errors import InputError
+
+
+def locate(
+    file: Annotated[Path, Argument(help="(pixels, samples), or (places, pixels, samples).")],
+    sources: Annotated[int | None, Option(help="How many; estimated by default.")] = None,
+    estimator: Annotated[
+        str, Option(help="bartlett, coarray-bartlett, coarray-music or ml.")
+    ] = "bartlett",
+    pixels: Annotated[
+        str | None, Option(help="The pixel of each row; 0, 1, ... by default.")
+    ] = None,
+    use: Annotated[str | None, Option(help="Use only these pixels, such as 10-41.")] = None,
+    spacing_wavelengths: recorded.Spacing = None,
+    field_deg: Annotated[
+        tuple[float, float], Option(help="The angles between which sources may be.")
+    ] = (-90.0, 90.0),
+    calibration: Annotated[Path | None, Option(help="A file from `accctl calibrate`.")] = None,
+    truth: recorded.Truth = None,
+    places: recorded.Places = None,
+    plot: Annotated[
+        Path | None, Option(help="Draw the spectrum in this .png, .svg or .pdf.")
+    ] = None,
+    variable: options.Variable = None,
+    axes: Annotated[str | None, Option(help="The file's axes, such as samples,pixels.")] = None,
+    decimal: options.Decimal = None,
+    as_json: options.Json = False,
+) -> None:
+    """Estimate angles of arrival from recorded snapshots."""
+    from accctl.bench.calibration_file import Calibration
+    from accctl.bench.config import AnglesSection
+    from accctl.bench.meter import as_warnings
+    from accctl.bench.trainer import one_blas_thread
+    from accctl.dsp.angles.estimators import rmse_deg
+    from accctl.dsp.angles.look import Field
+    from accctl.files.settings import validate
+    from accctl.training.angle import AngleObjective
+
+    keys = validate(
+        AnglesSection,
+        {"sources": sources, "estimator": estimator, "field_deg": field_deg},
+        "options",
+    )
+    recording = recorded.read(file, variable, axes, decimal, places, truth)
+    places_of, chains, rows = _rows(recording, pixels, use)
+    stored = None if calibration is None else Calibration.load(calibration)
+    if stored is not None:
+        if recording.calibrated:
+            raise InputError(f"{file} was calibrated when it was captured; leave out --calibration")
+        if max(places_of) >= len(stored.pixel_gain_db) or max(chains) >= len(stored.chain_gain_db):
+            sizes = f"{len(stored.pixel_gain_db)} pixels and {len(stored.chain_gain_db)} chains"
+            raise InputError(f"{calibration} is for {sizes}, which does not cover {file}")
+    spacing = spacing_wavelengths or (stored.spacing_wavelengths if stored else 0.5)
+    objective = AngleObjective(
+        Field(spacing, keys.field_deg),
+        keys.estimator,
+        keys.sources,
+        (),
+        0,
+        gains=stored.gains() if stored else None,
+    )
+    results: list[dict[str, Any]] = []
+    with one_blas_thread(), progress("Locating") as update:
+        for number, snapshot in enumerate(recording.snapshots):
+            seen = objective.measure(snapshot[rows], places_of, chains)
+            results.append(
+                objective.report(seen) | {"warnings": as_warnings(objective.flags(seen))}
+            )
+            if recording.truth is not None:
+                results[-1]["rmse_deg"] = rmse_deg(seen.found.angles_deg, recording.truth[number])
+            update(number + 1, len(recording.snapshots))
+    summary: dict[str, Any] = results[0] if len(results) == 1 else {"places": results}
+    summary = summary | {"calibration": stored and stored.digest}
+    if recording.truth is not None:
+        summary["median_error_deg"] = median(result["rmse_deg"] for result in results)
+    if as_json:
+        print_json(summary)
+    else:
+        _print(results, summary)
+    if plot is not None:
+        from accctl.plots import save
+        from accctl.plots.spectrum import spectrum
+
+        save(spectrum(results, file.name), plot)
+        note(f"Wrote {plot}")
+
+
+def _rows(
+    recording: recorded.Recording, pixels: str | None, use: str | None
+) -> tuple[list[int], list[int], list[int]]:
+    """The pixels to use in ascending order, with the chain and the row of each."""
+    count = recording.snapshots.shape[1]
+    places = options.numbers(pixels) if pixels else recording.pixels or list(range(count))
+    if len(set(places)) != count or len(places) != count:
+        raise InputError(f"--pixels must name {count} different pixels, one for each row")
+    wanted = sorted(set(options.numbers(use) if use else places))
+    if len(wanted) < 2 or not set(wanted) <= set(places):
+        raise InputError("--use must name at least two pixels, all of them in the file")
+    rows = [places.index(pixel) for pixel in wanted]
+    return wanted, [(recording.chains or range(count))[row] for row in rows], rows
+
+
+def _print(results: list[dict[str, Any]], summary: dict[str, Any]) -> None:
+    if len(results) == 1:
+        decisions.show_angles(results[0])
+        decisions.show_warnings(results[0])
+    else:
+        for number, result in enumerate(results):
+            say(f"{number:>5}  {decisions.result(result)}{decisions.warned(result)}")
+    if "median_error_deg" in summary:
+        say(f"Median error: {summary['median_error_deg']:.2f} degrees")

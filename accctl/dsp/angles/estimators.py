@@ -1,0 +1,174 @@
+"""From looks to angles, each with its uncertainty and only if the samples bear it out."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from accctl.arrays import Complexes, Floats
+from accctl.dsp.angles import likelihood, spectra
+from accctl.dsp.angles.doubts import doubts
+from accctl.dsp.angles.fisher import Sources, expected_information, variances
+from accctl.dsp.angles.likelihood import Fit
+from accctl.dsp.angles.look import Field, Look, contiguous, period
+from accctl.dsp.flags import Flag
+
+_MOST_UNCOUNTED = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Angles:
+    """In ascending order."""
+
+    angles_deg: Floats
+    errors_deg: Floats  # one standard deviation
+    bounds_deg: Floats  # the Cramer-Rao bound, at the fitted sources
+    snr_db: Floats
+    estimator: str  # the one that was used
+    flags: list[Flag]
+    looks: Sequence[Look]
+    fit: Fit
+    polynomial: Complexes  # of the spectrum
+
+
+def estimate(look: Look, field: Field, estimator: str, count: int | None) -> Angles:
+    """`count` is the number of sources; without it, as many as are evident."""
+    if estimator == "ml":
+        return most_likely([look], field, count)
+    flags, lags, limits = [], contiguous(look.pixels), field.searched(period(look.pixels))
+    if estimator != "bartlett" and not lags:
+        words = "no two pixels are neighbours, so there is no co-array; bartlett was used"
+        estimator, flags = "bartlett", [Flag("no-coarray", words)]
+    wanted = len(most_likely([look], field, None).angles_deg) if count is None else count
+    freedom = _freedom([look]) if estimator == "bartlett" else lags
+    most = min(wanted, freedom)
+    if estimator == "coarray-music":
+        polynomial = spectra.coarray_music(look, max(most, 1))
+    else:
+        polynomial = (spectra.bartlett if estimator == "bartlett" else spectra.coarray_bartlett)(
+            look
+        )
+    steps = spectra.peaks(polynomial, *limits, most)
+    # The fit weeds out side lobes and noise peaks, and shows how far each peak is from the best.
+    fit = likelihood.refine([look], likelihood.start_at([look], steps), 8)
+    fit, real = likelihood.prune([look], fit, most)
+    flags += _shortfall(len(real), wanted, freedom)
+    return _angles([look], field, fit, steps[real], estimator, flags, polynomial)
+
+
+def most_likely(
+    looks: Sequence[Look], field: Field, count: int | None, start: Sources | None = None
+) -> Angles:
+    limits, freedom = field.searched(period(*(look.pixels for look in looks))), _freedom(looks)
+    most = min(count or _MOST_UNCOUNTED, freedom)
+    if start is None:
+        steps: Floats = np.empty(0)
+        if count and 0 < most <= contiguous(looks[0].pixels):
+            steps = spectra.peaks(spectra.coarray_music(looks[0], most), *limits, most)
+        start = likelihood.start_at(looks, steps)
+    fit = likelihood.search(looks, start, limits, most, counted=count is not None)
+    steps, repeat = fit.sources.steps, period(*(look.pixels for look in looks))
+    steps = np.where(
+        steps < limits[0], steps + repeat, np.where(steps > limits[1], steps - repeat, steps)
+    )
+    strayed = (steps < field.limits[0]) | (steps > field.limits[1])
+    steps = np.where(strayed, fit.sources.steps, steps)
+    fit = fit._replace(sources=fit.sources._replace(steps=steps))
+    flags = _shortfall(len(steps), count or len(steps), freedom)
+    return _angles(looks, field, fit, steps, "ml", flags, _ml_spectrum(looks[0]))
+
+
+def follow(look: Look, field: Field, before: Angles) -> Angles:
+    """The nearest best fit to earlier angles, which settle any ambiguity of this look."""
+    start = likelihood.start_at([look], before.fit.sources.steps)
+    fit, real = likelihood.prune([look], likelihood.refine([look], start), len(start.steps))
+    flags = _shortfall(len(real), len(start.steps), len(start.steps))
+    found = _angles([look], field, fit, fit.sources.steps, "ml", flags, _ml_spectrum(look))
+    if all(flag.code != "ambiguous" for flag in before.flags):
+        found.flags[:] = [flag for flag in found.flags if flag.code != "ambiguous"]
+    return found
+
+
+def spectrum(found: Angles, field: Field, points: int = 721) -> tuple[Floats, Floats]:
+    """Angles over the field, and the spectrum in dB under its peak: the most around each angle."""
+    angles_deg = np.linspace(*field.limits_deg, points)
+    fine = np.linspace(*field.limits_deg, 9 * (points - 1) + 1)
+    size, _ = spectra.grid(4 * len(found.polynomial) + 1024, 0, 0)
+    values = spectra.on_grid(found.polynomial, size, field.steps(fine))
+    if found.estimator == "coarray-music":
+        values = 1 / np.maximum(1 - values, 1e-8)
+    values = np.pad(values, 4, "edge").reshape(points, 9).max(axis=1)
+    return angles_deg, 10 * np.log10(np.maximum(values / max(values.max(), 1e-300), 1e-8))
+
+
+def _ml_spectrum(look: Look) -> Complexes:
+    """Maximum likelihood has no spectrum of its own, so it shows a beamformer's."""
+    whole = contiguous(look.pixels) > len(look.pixels)
+    return spectra.coarray_bartlett(look) if whole else spectra.bartlett(look)
+
+
+def _freedom(looks: Sequence[Look]) -> int:
+    """The most sources that can be told apart: one for each distinct distance."""
+    return len(np.unique(np.concatenate([np.abs(look.lags).ravel() for look in looks]))) - 1
+
+
+def _shortfall(found: int, wanted: int, freedom: int) -> list[Flag]:
+    if wanted > freedom:
+        words = f"these pixels have {freedom} degrees of freedom, too few for {wanted} sources"
+        return [Flag("too-few-freedoms", words)]
+    if found < max(wanted, 1):
+        return [
+            Flag("fewer-sources", f"{found} of {wanted or 'any'} sources stand out of the noise")
+        ]
+    return []
+
+
+def _angles(
+    looks: Sequence[Look],
+    field: Field,
+    fit: Fit,
+    steps: Floats,
+    estimator: str,
+    flags: list[Flag],
+    polynomial: Complexes,
+) -> Angles:
+    order, sources = np.argsort(steps), fit.sources
+    bounds = np.sqrt(variances(fit.information)[: len(steps)])
+    # The best fit reaches the bound, and an estimator's distance from it is independent of that.
+    errors = np.hypot(bounds, steps - sources.steps)
+    return Angles(
+        field.angles_deg(steps)[order],
+        field.errors_deg(steps, errors)[order],
+        field.errors_deg(steps, bounds)[order],
+        10 * np.log10(sources.powers / sources.noise)[order],
+        estimator,
+        flags + doubts(looks, sources, field),
+        looks,
+        fit,
+        polynomial,
+    )
+
+
+def rmse_deg(found: Floats, truth: Sequence[float] | Floats) -> float:
+    """Over the true angles. With too few found, each counts its distance to the nearest one."""
+    wanted = np.sort(truth)
+    if len(found) == len(wanted):
+        return float(np.sqrt(np.mean((found - wanted) ** 2)))
+    gaps = np.abs(wanted[:, None] - found).min(axis=1, initial=90.0)
+    return float(np.sqrt(np.mean(gaps**2)))
+
+
+def bound_deg(
+    pixel_sets: Sequence[Sequence[int]],
+    field: Field,
+    angles_deg: Floats,
+    snr: Floats,
+    snapshots: int,
+) -> float:
+    """The root mean square of the Cramer-Rao bounds, with one look on each pixel set."""
+    sources = Sources(field.steps(angles_deg), snr, 1.0)
+    matrix = snapshots * np.sum(
+        [expected_information(np.array(one), sources) for one in pixel_sets], 0
+    )
+    errors = field.errors_deg(sources.steps, np.sqrt(variances(matrix)[: len(snr)]))
+    return float(np.sqrt(np.mean(errors**2)))

@@ -1,0 +1,59 @@
+"""Angles (M=256, N=16, 8 sources at -15 dB, 1,000 snapshots)"""
+
+import numpy as np
+import scipy.signal
+
+from accctl import BenchConfig
+from accctl.bench.bench import Bench
+from accctl.bench.trainer import Trainer
+from accctl.codebook import FAMILIES
+from accctl.dsp.angles import spectra
+from accctl.dsp.angles.estimators import estimate
+from accctl.dsp.angles.look import Field, Look
+from benchmarks.dwell import host_seconds
+from benchmarks.timing import fastest, one_core, report
+
+NESTED, ANGLES = np.array([*range(8), *range(15, 72, 8)]), np.linspace(-45, 45, 8)
+CONFIG = BenchConfig.of(
+    array={"pixels": 256, "chains": 16},
+    training={"objective": "angle"},
+    angles={"beacons_deg": ANGLES.tolist()},
+)
+
+
+def textbook(covariance):
+    """A smoothing loop, a full eigendecomposition, and a steering matrix on 1,800 angles."""
+    lags = NESTED[:, None] - NESTED + 71
+    virtual = np.zeros(143, complex)
+    np.add.at(virtual, lags, covariance)
+    virtual /= np.bincount(lags.ravel())
+    smoothed = sum(np.outer(virtual[i : i + 72], virtual[i : i + 72].conj()) for i in range(72))
+    noise = np.linalg.eigh(smoothed)[1][:, :-8]
+    grid = np.linspace(-90, 90, 1800)
+    steering = np.exp(1j * np.pi * np.outer(range(72), np.sin(np.deg2rad(grid))))
+    power = 1 / (abs(noise.conj().T @ steering) ** 2).sum(axis=0)
+    tops = scipy.signal.find_peaks(power)[0]
+    return np.sort(grid[tops[np.argsort(power[tops])[-8:]]])
+
+
+def run():
+    with Bench(CONFIG) as bench:
+        samples = bench.dwell(NESTED.tolist(), 1000).samples.astype(complex)
+    look = Look(samples @ samples.conj().T, NESTED, np.ones(16), 1000)
+    found = estimate(look, Field(0.5), "coarray-music", 8).angles_deg
+    assert np.allclose(found, textbook(look.covariance), atol=0.1)
+    with one_core():
+        theirs, alone, vetted = fastest(
+            lambda: textbook(look.covariance),
+            lambda: spectra.peaks(spectra.coarray_music(look, 8), -np.pi, np.pi, 8),
+            lambda: estimate(look, Field(0.5), "coarray-music", 8),
+            rounds=50,
+        )
+        wide = CONFIG.changed({"codebook.families": list(FAMILIES)})
+        adaptive = min(host_seconds(Trainer(Bench(wide)), "adaptive")[0] for _ in range(5))
+        scan = min(host_seconds(Trainer(Bench(CONFIG)), "two-stage")[0] for _ in range(2))
+    for label, ours in [("", alone), (", with uncertainties", vetted)]:
+        detail = f"{ours * 1e3:.2f} ms against {theirs * 1e3:.2f} ms"
+        report(f"co-array MUSIC over the textbook{label}", theirs / ours, at_least=2, detail=detail)
+    detail = f"{adaptive * 1e3:.0f} ms against {scan * 1e3:.0f} ms"
+    report("adaptive's computing over two-stage's", adaptive / scan, at_most=0.1, detail=detail)

@@ -1,0 +1,139 @@
+import json
+
+import numpy as np
+import pytest
+
+from accctl import AccctlError, BenchConfig, Client, InputError
+from accctl.bench.bench import Bench
+from accctl.bench.calibration_file import Calibration
+from accctl.bench.calibrator import Calibrator
+from accctl.codebook import FAMILIES
+from accctl.service.daemon import in_thread
+from tests.support import PAPER, ROOT, SMALL, codes, eventually, training
+
+ERRORS = {"pixel_phase_deg": 180, "chain_phase_deg": 180, "pixel_gain_db": 2, "chain_gain_db": 6}
+
+
+def bench(folder, array=SMALL, sources=2, **sim):
+    return BenchConfig.of(
+        array=array,
+        codebook={"families": list(FAMILIES)},
+        training={"objective": "angle", "strategy": "adaptive"},
+        angles={"sources": sources},
+        calibration={"file": folder / "c.json"},
+        sim=ERRORS | sim,
+    )
+
+
+def calibrate(config, angle_deg=12.0, range_m=None):
+    with Bench(config) as opened:
+        return Calibrator(opened, required=False).measure(angle_deg, range_m)
+
+
+def rmse(config, trials=15):
+    with training(config) as (trainer, _):
+        return np.sqrt(np.mean([trainer.train()["truth"]["rmse_deg"] ** 2 for _ in range(trials)]))
+
+
+@pytest.mark.parametrize(
+    ("wiring", "range_m"), [("full", None), ("full", 15.0), ("interleaved", None)]
+)
+def test_random_phases_ruin_the_angles_and_calibrating_restores_them(tmp_path, wiring, range_m):
+    config = bench(tmp_path, PAPER | {"wiring": wiring}, 8)
+    assert calibrate(config, range_m=range_m)["dwells"] <= 20
+    raw = config.changed({"calibration.file": None})
+    assert rmse(raw, 2) > 1
+    assert rmse(config) <= 1.5 * rmse(raw.changed({f"sim.{key}": 0 for key in ERRORS}))
+
+
+def test_a_table_where_pixels_reach_two_chains(tmp_path):
+    rows = [f"{pixel},{(pixel + step) % 4}" for pixel in range(32) for step in (0, 1)]
+    (tmp_path / "w.csv").write_text("\n".join(rows))
+    config = bench(tmp_path, SMALL | {"wiring": tmp_path / "w.csv"}, snr_db=10)
+    calibrate(config)
+    assert rmse(config, 3) < 0.1
+
+
+def test_a_near_source_has_a_curved_front(tmp_path):
+    ranges = np.abs(2 * np.exp(0.2j) - 1j * (np.arange(32) - 15.5) * 0.0428275)
+    response = np.exp(-2j * np.pi * ranges / 0.085655) / ranges
+    config = bench(tmp_path, **dict.fromkeys(ERRORS, 0))
+    with Bench(config) as opened:
+        stage = opened.simulator.only_source
+        opened.simulator.only_source = lambda ideal: stage(2 * response)
+        Calibrator(opened, required=False).measure(np.rad2deg(0.2), 2.0)
+    pixels = Calibration.load(tmp_path / "c.json").gains().pixels
+    np.testing.assert_allclose(pixels / pixels[0], 1, atol=0.05)
+
+
+@pytest.mark.parametrize(
+    ("changes", "reason"),
+    [
+        ({"calibration.max_age_s": 1e-3}, "older than"),
+        ({"array.carrier_hz": 3.6e9}, "carrier_hz was"),
+        ({}, "reconnected"),
+    ],
+)
+def test_it_is_named_in_each_decision_and_goes_stale(tmp_path, changes, reason):
+    made = calibrate(config := bench(tmp_path, snr_db=10))
+    with training(config) as (trainer, _):
+        fresh = trainer.train()
+    assert (fresh["calibration"]["id"], fresh["calibration"]["stale"], codes(fresh)) == (
+        made["id"],
+        None,
+        set(),
+    )
+    with training(config.changed(changes)) as (trainer, log):
+        if not changes:
+            trainer.bench.frontend_link.close()
+        decisions = [trainer.train(), trainer.train()]
+    assert all(
+        reason in d["calibration"]["stale"] and "stale-calibration" in codes(d) for d in decisions
+    )
+    assert [fault["code"] for fault in log.faults] == ["stale-calibration"]
+
+
+def test_the_daemon_says_so_calibrates_again_and_calibrates_captures(tmp_path):
+    config = bench(tmp_path, angles_deg=[0], sources=1, snr_db=60)
+    first = calibrate(config.changed({"array.carrier_hz": 2e9}))
+    with in_thread(config) as status, Client(status["control"]) as lab:
+        lab.start()
+        assert eventually(lambda: lab.status().fault)["code"] == "stale-calibration"
+        second = lab.calibrate(-5)
+        assert lab.status()["calibration"]["stale"] is None
+        shot = lab.capture(10)
+    assert shot["calibration"] == second["id"]
+    np.testing.assert_allclose(shot.samples / shot.samples[0], 1, atol=0.1)
+    assert Calibration.load(tmp_path / second["replaced"]).digest == first["id"]
+
+
+@pytest.mark.parametrize(
+    ("sim", "cause"),
+    [({"dead_pixels": [9]}, "too faint on pixel 9:"), ({"dead_chains": [1]}, "chain 1")],
+)
+def test_a_bad_measurement_is_not_stored(tmp_path, sim, cause):
+    with pytest.raises(AccctlError, match=cause):
+        calibrate(bench(tmp_path, **sim))
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_wrong_file_is_refused_and_left_alone(tmp_path):
+    config, file = bench(tmp_path), tmp_path / "c.json"
+    with pytest.raises(InputError, match="run `accctl calibrate`"):
+        rmse(config)
+    calibrate(config)
+    with pytest.raises(InputError, match="is for 32 pixels"):
+        rmse(config.changed({"array.pixels": 64}))
+    for text, cause in [
+        (json.dumps(json.loads(file.read_text()) | {"version": 2}), "format 2"),
+        ("notes", "not a calibration"),
+    ]:
+        file.write_text(text)
+        with pytest.raises(InputError, match=cause):
+            calibrate(config)
+        assert file.read_text() == text
+
+
+def test_format_one_still_opens():
+    gains = Calibration.load(ROOT / "tests/stored/calibration-1.json").gains()
+    np.testing.assert_allclose(gains.of([0, 2], [1, 0]), [-10, 0.1j], atol=1e-9)

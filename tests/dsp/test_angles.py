@@ -1,0 +1,131 @@
+import numpy as np
+import pytest
+
+from accctl.bench.config import ESTIMATORS
+from accctl.dsp.angles import spectra
+from accctl.dsp.angles.estimators import bound_deg, estimate, spectrum
+from accctl.dsp.angles.look import Field, Look
+from tests.support import gaussian
+
+HALF = Field(0.5)
+COMPACT, NESTED = list(range(16)), [*range(8), *range(15, 72, 8)]
+
+
+def response(pixels, angles_deg, spacing=0.5):
+    return np.exp(2j * np.pi * spacing * np.outer(pixels, np.sin(np.deg2rad(angles_deg))))
+
+
+def look(pixels, angles_deg, snr_db, seed=0, snapshots=1000, spacing=0.5, coherent=False):
+    rng = np.random.default_rng(seed)
+    signals = gaussian(rng, 1 if coherent else len(angles_deg), snapshots) * np.ones(
+        (len(angles_deg), 1)
+    )
+    samples = response(pixels, angles_deg, spacing) @ signals * 10 ** (snr_db / 20)
+    samples += gaussian(rng, len(pixels), snapshots)
+    return Look(
+        samples @ samples.conj().T / snapshots, np.array(pixels), np.ones(len(pixels)), snapshots
+    )
+
+
+def codes(found):
+    return {flag.code for flag in found.flags}
+
+
+@pytest.mark.data
+def test_reference_bounds(reference):
+    for entry in reference["angle_bound"]:
+        spread = entry["angles_deg"]
+        angles = np.linspace(spread["from"], spread["to"], spread["count"])
+        snr = np.full(len(angles), 10 ** (entry["snr_db"] / 10))
+        found = bound_deg([entry["pixels"]], HALF, angles, snr, entry["snapshots"])
+        assert found == pytest.approx(entry["rms_bound_deg"], rel=1e-3)
+
+
+def test_the_bound_equals_a_finite_difference_one_with_more_sources_than_pixels():
+    pixels, angles, powers = (
+        [0, 1, 4, 6],
+        np.array([-50.0, -20, 5, 25, 60]),
+        np.array([1, 2, 0.5, 1, 3]),
+    )
+
+    def covariance(unknowns):
+        columns = response(pixels, unknowns[:5])
+        return (columns * unknowns[5:10]) @ columns.conj().T + unknowns[10] * np.eye(4)
+
+    point = np.concatenate([angles, powers, [1]])
+    slopes = [
+        (covariance(point + step) - covariance(point - step)) / 2e-5 for step in 1e-5 * np.eye(11)
+    ]
+    white = [np.linalg.solve(covariance(point), slope) for slope in slopes]
+    fisher = 1e6 * np.array([[np.trace(a @ b).real for a in white] for b in white])
+    expected = np.sqrt(np.linalg.inv(fisher).diagonal()[:5].mean())
+    assert bound_deg([pixels], HALF, angles, powers, 10**6) == pytest.approx(expected, rel=1e-4)
+
+
+def test_coarray_spectra_equal_the_spatially_smoothed_textbook_ones():
+    pixels, steps = [0, 1, 2, 5, 8], np.arange(64) * 2 * np.pi / 64
+    seen = look(pixels, [-20, 30], 10)
+    lags = np.subtract.outer(pixels, pixels)
+    virtual = np.array([seen.covariance[lags == lag].mean() for lag in range(-8, 9)])
+    smoothed = sum(np.outer(virtual[i : i + 9], virtual[i : i + 9].conj()) for i in range(9))
+    vectors = np.exp(1j * np.outer(range(9), steps))
+    bartlett = np.einsum("ia,ij,ja->a", vectors.conj(), smoothed, vectors).real
+    in_noise = (
+        np.linalg.norm(np.linalg.eigh(smoothed)[1][:, :7].conj().T @ vectors, axis=0) ** 2 / 9
+    )
+    np.testing.assert_allclose(spectra.on_grid(spectra.coarray_bartlett(seen), 64, steps), bartlett)
+    music = spectra.on_grid(spectra.coarray_music(seen, 2), 64, steps)
+    np.testing.assert_allclose(1 - music, in_noise, atol=1e-9)
+
+
+@pytest.mark.parametrize("estimator", ESTIMATORS)
+@pytest.mark.parametrize("spacing", [0.3, 0.5])
+@pytest.mark.parametrize("count", [3, None])
+def test_angles_off_the_grid_with_their_spectrum(estimator, spacing, count):
+    angles, field = [-41.237, 3.771, 30.303], Field(spacing)
+    found = estimate(look(NESTED, angles, 0, spacing=spacing), field, estimator, count)
+    # Bartlett's peaks are pulled by the other sources' side lobes, which its stated error shows.
+    np.testing.assert_allclose(
+        found.angles_deg, angles, atol=0.2 if estimator == "bartlett" else 0.05
+    )
+    assert (abs(found.angles_deg - angles) < 4 * found.errors_deg).all()
+    np.testing.assert_allclose(found.snr_db, 0, atol=0.6)
+    grid, power_db = spectrum(found, field)
+    assert min(abs(grid[power_db.argmax()] - angle) for angle in angles) < 0.3
+    assert not found.flags
+
+
+@pytest.mark.parametrize("estimator", ESTIMATORS)
+@pytest.mark.parametrize("snr_db", [-15, 10])
+def test_the_stated_uncertainty_is_the_real_one(estimator, snr_db):
+    angles = np.linspace(-45, 45, 8)
+    found = [estimate(look(NESTED, angles, snr_db, seed), HALF, estimator, 8) for seed in range(30)]
+    real = np.sqrt(np.mean([(one.angles_deg - angles) ** 2 for one in found]))
+    assert np.sqrt(np.mean([one.errors_deg**2 for one in found])) == pytest.approx(real, rel=0.2)
+
+
+@pytest.mark.parametrize("sources", [1, 8, 20])
+@pytest.mark.parametrize("snr_db", [-15, 30])
+def test_sources_are_counted(sources, snr_db):
+    found = estimate(look(NESTED, np.linspace(-45, 45, sources), snr_db), HALF, "ml", None)
+    assert len(found.angles_deg) == sources
+
+
+@pytest.mark.parametrize("estimator", ESTIMATORS)
+@pytest.mark.parametrize(("snr_db", "left"), [(-60, 0), (-10, 2), (30, 2)])
+def test_no_angle_is_invented(estimator, snr_db, left):
+    found = estimate(look(NESTED, [-10, 25], snr_db), HALF, estimator, 6)
+    assert (len(found.angles_deg), codes(found)) == (left, {"fewer-sources"})
+
+
+@pytest.mark.parametrize("estimator", ESTIMATORS)
+def test_doubts_are_named(estimator):
+    sparse, crowd = look(range(0, 80, 5), [3.0], 0), look(COMPACT, np.linspace(-45, 45, 20), 0)
+    assert "ambiguous" in codes(estimate(sparse, HALF, estimator, 1))
+    assert "ambiguous" not in codes(estimate(sparse, Field(0.5, (-10, 10)), estimator, 1))
+    assert "ambiguous" in codes(estimate(look(COMPACT, [20], 0, spacing=1), Field(1), estimator, 1))
+    assert "too-few-freedoms" in codes(estimate(crowd, HALF, estimator, 20))
+    assert "coherent" in codes(
+        estimate(look(COMPACT, [-20, 25], 5, coherent=True), HALF, estimator, 2)
+    )
+    assert "mismatch" in codes(estimate(look(COMPACT, [-20, 0, 25], 5), HALF, estimator, 1))

@@ -1,0 +1,71 @@
+import numpy as np
+import pytest
+
+from accctl.dsp.angles.look import Field
+from accctl.files.snapshots import read_snapshots
+from accctl.service.child import child_daemon
+from accctl.training.angle import AngleObjective
+from tests.support import accctl, accctl_json, gaussian, write_bench
+
+
+def test_calibrate_train_capture_and_locate(tmp_path):
+    keys = {
+        "training": {"objective": "angle", "strategy": "adaptive"},
+        "sim": {"angles_deg": [-14], "snr_db": 10, "pixel_phase_deg": 180, "chain_phase_deg": 180},
+    }
+    raw = write_bench(tmp_path, "raw.toml", **keys)
+    accctl("calibrate", raw, "--angle-deg", 0, "--out", tmp_path / "c.json")
+    shown = accctl("train", write_bench(tmp_path, calibration={"file": "c.json"}, **keys)).stdout
+    assert "Calibration: c.json" in shown
+    assert "-14.0" in shown or "-13.9" in shown
+    with child_daemon(raw) as daemon:
+        accctl("set", "3,4,7,9", "--control", daemon.status["control"])
+        accctl("capture", tmp_path / "s.npz", "--control", daemon.status["control"])
+    options = ["--calibration", tmp_path / "c.json", "--plot", tmp_path / "s.svg"]
+    found = accctl_json("locate", tmp_path / "s.npz", *options)
+    assert found["angles_deg"] == pytest.approx([-14], abs=0.2)
+    assert "<svg" in (tmp_path / "s.svg").read_text()
+
+
+def test_a_text_file_with_samples_down_its_rows(tmp_path):
+    rng = np.random.default_rng(0)
+    steering = np.exp(1j * np.pi * np.array([[6], [0], [1], [4]]) * np.sin(np.deg2rad(25)))
+    np.savetxt(
+        tmp_path / "y.csv",
+        (3 * steering * gaussian(rng, 300) + gaussian(rng, 4, 300)).T,
+        delimiter=",",
+    )
+    assert "--axes" in accctl("locate", tmp_path / "y.csv", status=2).stderr
+    found = accctl_json(
+        "locate", tmp_path / "y.csv", "--axes", "samples,pixels", "--pixels", "6,0,1,4"
+    )
+    assert found["angles_deg"] == pytest.approx([25], abs=0.2)
+
+
+@pytest.mark.data
+def test_the_measured_route(data, tmp_path):
+    file = data / "kuleuven/route_8.npz"
+    common = ["--truth", "angles_deg", "--spacing-wavelengths", 0.609]
+    accctl(
+        "calibrate", "--snapshots", file, "--places", "0-57", "--out", tmp_path / "c.json", *common
+    )
+    locate = ["locate", file, "--places", "58-116", "--sources", 1, *common]
+    assert accctl_json(*locate)["median_error_deg"] == pytest.approx(15, abs=1)
+    places = accctl_json(*locate, "--calibration", tmp_path / "c.json")["places"]
+    with np.load(file) as stored:
+        errors = [place["angles_deg"][0] for place in places] - stored["angles_deg"][58:]
+    assert np.median(abs(errors)) <= 1.2
+
+
+@pytest.mark.data
+def test_any_32_adjacent_pixels_of_the_radar(data):
+    (snapshot,) = read_snapshots(data / "radar/realData_demo.mat", None, None, None)
+    objective = AngleObjective(Field(0.5), "bartlett", 2, (), 1)
+    uncounted = AngleObjective(Field(0.5), "bartlett", None, (), 1).measure(
+        snapshot, range(86), range(86)
+    )
+    np.testing.assert_allclose(uncounted.found.angles_deg, [-0.06, 7.04], atol=0.02)
+    for first in range(86 - 31):
+        found = objective.measure(snapshot[first : first + 32], range(32), range(32)).found
+        np.testing.assert_allclose(found.angles_deg, [0, 7], atol=1)
+        assert "coherent" in {flag.code for flag in found.flags}
