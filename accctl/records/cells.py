@@ -1,27 +1,25 @@
 """How a value is written in a CSV cell."""
 
-from __future__ import annotations
-
 import json
-from numbers import Integral, Real
 
-FORMULA_STARTS = ("=", "+", "-", "@")
+import numpy as np
+
+_FORMULA_STARTS = ("=", "+", "-", "@")
+_NUMBERS = (int, float, np.number)
 
 
 def csv_cell(value: object) -> str:
     """Numbers exactly, None as empty, lists space-separated, text never as a formula."""
-    if hasattr(value, "tolist"):  # NumPy arrays and scalars
+    if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if value is None:
         return ""
     if isinstance(value, bool):
         return "true" if value else "false"
-    if isinstance(value, Integral):
-        return str(int(value))
-    if isinstance(value, Real):
-        return repr(float(value))
-    if isinstance(value, list | tuple) and all(v is None or isinstance(v, Real) for v in value):
-        text = " ".join("nan" if v is None else csv_cell(v) for v in value)
+    if isinstance(value, _NUMBERS):
+        return str(value)
+    if isinstance(value, list | tuple) and all(v is None or isinstance(v, _NUMBERS) for v in value):
+        text = " ".join("nan" if v is None else str(v) for v in value)
         # A spreadsheet takes "-20 15" for a formula. The space keeps it text, and
         # unlike an apostrophe it does not get in the way of str.split().
         return f" {text}" if len(value) > 1 and text.startswith("-") else text
@@ -33,5 +31,5 @@ def csv_cell(value: object) -> str:
 
 
 def _as_text(text: str) -> str:
-    risky = text.lstrip().startswith(FORMULA_STARTS) or text.lstrip(" ").startswith(("\t", "\r"))
+    risky = text.lstrip().startswith(_FORMULA_STARTS) or text.lstrip(" ").startswith(("\t", "\r"))
     return f"'{text}" if risky else text

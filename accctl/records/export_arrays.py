@@ -1,0 +1,70 @@
+"""A table as named arrays, for MATLAB and NumPy."""
+
+import json
+import re
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from accctl.records.export_tables import Kind, Row
+from accctl.records.reader import Run
+
+Array = NDArray[Any]
+
+_CHUNK_ROWS = 4096  # rows as Python objects take many times the room of arrays
+
+
+def table_arrays(columns: dict[str, Kind], rows: Iterator[Row]) -> dict[str, Array]:
+    """One array a column, rows first. Whole numbers stay integers unless some are missing."""
+    chunks: dict[str, list[Array]] = {name: [] for name in columns}
+    while some := list(islice(rows, _CHUNK_ROWS)):
+        for name, kind in columns.items():
+            chunks[name].append(_column([row.get(name) for row in some], kind))
+    return {
+        re.sub(r"\W", "_", name, flags=re.ASCII): _joined(chunks.pop(name) or [_column([], kind)])
+        for name, kind in columns.items()
+    }
+
+
+def sounding_arrays(run: Run) -> dict[str, Array]:
+    """`soundings` is (sounding, pixels, users), and `sounding_steps` has the step of each."""
+    found = [(step, channel[np.newaxis]) for step, channel in run.soundings()]
+    return {
+        "sounding_steps": np.array([step for step, _ in found], np.int64),
+        "soundings": _joined([channel for _, channel in found] or [np.empty((0, 0, 0), complex)]),
+    }
+
+
+def _column(values: list[Any], kind: Kind) -> Array:
+    if kind == "text":
+        return np.array([_text(value) for value in values], str)
+    if kind == "list":
+        width = max((len(value or ()) for value in values), default=0)
+        values = [[*(value or ()), *[None] * (width - len(value or ()))] for value in values]
+    array = np.array(values)
+    if array.dtype == object:
+        array = array.astype(float)  # None becomes NaN
+    return array.reshape(len(values), width) if kind == "list" else array
+
+
+def _text(value: object) -> str:
+    if value is None or isinstance(value, str):
+        return value or ""
+    return json.dumps(value, ensure_ascii=False)
+
+
+def _joined(parts: Sequence[Array]) -> Array:
+    """One after the other, with NaN where a part is smaller than the rest."""
+    shapes = {part.shape[1:] for part in parts}
+    if len(shapes) == 1:
+        return np.concatenate(parts)
+    shape = (sum(map(len, parts)), *map(max, zip(*shapes, strict=True)))
+    whole = np.full(shape, np.nan, np.result_type(float, *{part.dtype for part in parts}))
+    start = 0
+    for part in parts:
+        whole[start:][tuple(map(slice, part.shape))] = part
+        start += len(part)
+    return whole

@@ -1,0 +1,92 @@
+"""A run's tables as flat rows, with the same columns whatever the objective."""
+
+from collections.abc import Iterator
+from datetime import UTC, datetime, timedelta
+from typing import Any, Literal
+
+from accctl.records.reader import Run
+
+Row = dict[str, Any]
+Kind = Literal["number", "text", "list"]
+
+_COLUMNS = {
+    "decisions": """
+        step time repeat label strategy objective pixels mask family parameter offset dwells seconds
+        sum_rate sum_rate_error sinr_db utility angles_deg angle_errors_deg source_snr_db rmse_deg
+        bound_deg estimator faults warnings reason kept calibration simulated truth_sum_rate
+        truth_best_sum_rate truth_compact_sum_rate truth_utility truth_best_utility
+        truth_compact_utility truth_best_pixels truth_angles_deg truth_rmse_deg truth_bound_deg
+        tones_hz noise peaks setup decided_ns
+    """,
+    "dwells": """
+        step time number index stage pixels chains mask family parameter offset sum_rate sinr_db
+        utility angles_deg angle_errors_deg rmse_deg peaks warnings samples iq iq_start captured_ns
+    """,
+    "faults": "step time code message at_ns",
+}
+_TEXTS = """
+    time label strategy objective mask family estimator warnings reason calibration stage iq code
+    message
+"""
+_LISTS = """
+    pixels chains sinr_db angles_deg angle_errors_deg source_snr_db truth_best_pixels
+    truth_angles_deg tones_hz noise peaks
+"""
+_KINDS: dict[str, Kind] = {
+    **dict.fromkeys(_TEXTS.split(), "text"),
+    **dict.fromkeys(_LISTS.split(), "list"),
+}
+
+TABLES = tuple(_COLUMNS)
+
+
+def columns(run: Run, table: str) -> dict[str, Kind]:
+    """The swept keys follow `label`."""
+    fixed = [(name, _KINDS.get(name, "number")) for name in _COLUMNS[table].split()]
+    swept: dict[str, Kind] = {}
+    if table == "decisions":
+        for decision in run.decisions():
+            for key, value in decision["settings"].items():
+                kind = _kind(value)
+                swept[key] = kind if swept.get(key, kind) == kind else "text"
+    return dict([*fixed[:4], *swept.items(), *fixed[4:]])
+
+
+def rows(run: Run, table: str) -> Iterator[Row]:
+    """A row lacks the keys that do not apply to it."""
+    if table == "decisions":
+        yield from map(_flat_decision, run.decisions())
+    elif table == "dwells":
+        for dwell in run.dwells():
+            yield dwell | {"time": iso_time(dwell["captured_ns"]), "warnings": _codes(dwell)}
+    else:
+        for fault in run.faults():
+            yield fault | {"time": iso_time(fault["at_ns"])}
+
+
+def iso_time(time_ns: int) -> str:
+    moment = datetime.fromtimestamp(0, UTC) + timedelta(microseconds=time_ns // 1000)
+    return moment.isoformat(timespec="microseconds")
+
+
+def _flat_decision(decision: Row) -> Row:
+    return {
+        **decision,
+        **decision["settings"],
+        **{f"truth_{key}": value for key, value in (decision["truth"] or {}).items()},
+        "time": iso_time(decision["decided_ns"]),
+        "warnings": _codes(decision),
+        "calibration": (decision["calibration"] or {}).get("id"),
+    }
+
+
+def _codes(event: Row) -> str:
+    return " ".join(dict.fromkeys(warning["code"] for warning in event["warnings"]))
+
+
+def _kind(value: object) -> Kind:
+    if isinstance(value, int | float):
+        return "number"
+    if isinstance(value, list) and all(isinstance(item, int | float) for item in value):
+        return "list"
+    return "text"
