@@ -99,6 +99,28 @@ class Bench:
         finally:
             self._let_go()
 
+    def adopt(self, config: BenchConfig) -> bool:
+        """Take on other settings, if the open devices can serve them as they are."""
+        same = all(
+            getattr(config, name) == getattr(self.config, name)
+            for name in ("array", "switch", "frontend")
+        )
+        if same and self.simulator is None:
+            self.config = config
+        return self.config is config
+
+    def announce(self) -> None:
+        """Tell the observers what the next dwells are taken with."""
+        for observer in self.observers:
+            observer.on_setup(self.config, self.identities)
+
+    def rest(self) -> None:
+        """Put on disk what is still only in memory."""
+        if self.relays is not None:
+            self.relays.save()
+        for observer in self.observers:
+            observer.on_rest()
+
     def report(self, code: str, message: str) -> None:
         """Tell the observers of a fault."""
         fault = {"code": code, "message": message, "at_ns": time.time_ns()}

@@ -179,6 +179,7 @@ class OnlineSection(Section):
 class SimSection(Section):
     seed: Index = 1
     channel: Located | None = None
+    step: Annotated[Index, Field(lt=2**62)] | None = None
     variable: str | None = None
     axes: str | None = None
     decimal: Annotated[str, one_of("decimal mark", ["point", "comma"])] | None = None
@@ -206,6 +207,11 @@ class SimSection(Section):
     silent_users: tuple[Index, ...] = ()
 
 
+class RecordsSection(Section):
+    folder: Located | None = None
+    iq: bool = False
+
+
 class ServiceSection(Section):
     control: Address = CONTROL
     events: Address = EVENTS
@@ -224,6 +230,7 @@ class BenchConfig(Section):
     recovery: RecoverySection = Field(default_factory=RecoverySection)
     online: OnlineSection = Field(default_factory=OnlineSection)
     sim: SimSection = Field(default_factory=SimSection)
+    records: RecordsSection = Field(default_factory=RecordsSection)
     service: ServiceSection = Field(default_factory=ServiceSection)
 
     @classmethod

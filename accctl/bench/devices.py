@@ -72,6 +72,9 @@ class Simulated(Protocol):
     def advance(self, seconds: float) -> None:
         """Time has passed with no capture."""
 
+    def restart(self, stream: int, time_s: float) -> None:
+        """Set the clock, and draw the noise from this numbered stream. The scene stays."""
+
     def true_channel(self) -> Complexes:
         """(pixels, users) during the last capture. For judging a decision, never for making one."""
 

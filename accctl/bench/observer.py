@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from accctl.arrays import Complexes
+from accctl.bench.config import BenchConfig
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +30,12 @@ class Snapshot:
 
 class Observer:
     """Override what is of interest. Calls come from the thread that drives the bench."""
+
+    def on_setup(self, config: BenchConfig, devices: dict[str, str]) -> None:
+        """The bench was opened, or its settings or its calibration have changed."""
+
+    def on_rest(self) -> None:
+        """A training broke off, or the bench has nothing more to do for now."""
 
     def on_dwell(self, dwell: dict[str, Any], snapshot: Snapshot) -> None:
         pass

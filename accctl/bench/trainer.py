@@ -4,6 +4,7 @@ import time
 from collections import Counter
 from collections.abc import Collection
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -17,6 +18,7 @@ from accctl.bench.meter import Meter, as_warnings, codeword_keys
 from accctl.bench.objectives import make_objective
 from accctl.bench.truth import judge
 from accctl.codebook import pack
+from accctl.codebook.wiring import Route
 from accctl.dsp.flags import Flag
 from accctl.errors import AccctlError, InputError
 from accctl.training.angle import AngleObjective
@@ -117,9 +119,13 @@ class Trainer:
             self.choice = choice = done.value
         except AccctlError:
             self.bench.restore(before)  # not some codeword from the middle of a scan
+            self.bench.rest()
             raise
         decision = self._decide(name, choice, dwells, time.perf_counter() - started, flagged)
-        decision |= {"reason": reason, "kept": choice.pixels == before.pixels}
+        decision |= {
+            "reason": reason,
+            "kept": held_score is not None and choice.pixels == before.pixels,
+        }
         decision["decided_ns"] = time.time_ns()
         for observer in self.bench.observers:
             if choice.sounded is not None:
@@ -127,9 +133,20 @@ class Trainer:
             observer.on_decision(decision)
         return decision
 
+    def restart(self, stream: int, time_s: float) -> None:
+        """Forget earlier trainings, and draw all randomness from this numbered stream."""
+        rng = np.random.default_rng([self.bench.config.sim.seed, stream])
+        self.problem = replace(self.problem, objective=make_objective(self.bench), rng=rng)
+        self.meter = Meter(self.bench, self.problem)
+        self._apply_calibration()
+        if self.bench.simulator is not None:
+            self.bench.restore(Route())
+            self.bench.simulator.restart(stream, time_s)
+
     def calibrate(self, angle_deg: float, range_m: float | None) -> dict[str, Any]:
         result = self.calibrator.measure(angle_deg, range_m)
         self._apply_calibration()
+        self.bench.announce()
         return result
 
     def _apply_calibration(self) -> None:

@@ -11,13 +11,18 @@ import typer
 
 from accctl.cli import (
     calibrate,
+    campaign,
     codebook,
     compare,
+    dashboard,
     demo,
     doctor,
+    export,
     init,
     locate,
     remote,
+    replay,
+    report,
     serve,
     train,
 )
@@ -59,8 +64,12 @@ def build_app() -> typer.Typer:
         serve.serve,
     ):
         app.command()(command)
+    app.add_typer(campaign.app, name="campaign", rich_help_panel="Records")
+    for recorded in (export.export, report.report, replay.replay):
+        app.command(rich_help_panel="Records")(recorded)
     for name, command in remote.COMMANDS.items():
         app.command(name, rich_help_panel="Talk to a running daemon")(command)
+    app.command(rich_help_panel="Talk to a running daemon")(dashboard.dashboard)
     for point in entry_points(group="accctl.commands"):
         app.command(point.name, rich_help_panel="Simulator")(point.load())
     return app

@@ -31,10 +31,13 @@ def compare(
     variable: options.Variable = None,
     axes: options.Axes = None,
     decimal: options.Decimal = None,
+    step: options.Step = None,
     as_json: options.Json = False,
 ) -> None:
     """Run several strategies on one bench or channel file, and show them side by side."""
-    scene = options.scene(channel, chains, modules, families, snr_db, seed, variable, axes, decimal)
+    scene = options.scene(
+        channel, chains, modules, families, snr_db, seed, variable, axes, decimal, step
+    )
     config = options.configure(bench, scene)
     from accctl.cli.session import opened, train_with_progress
     from accctl.training.strategies import strategies_for

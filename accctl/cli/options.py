@@ -19,8 +19,12 @@ Chains = Annotated[int | None, Option(help="Radio chains, N.")]
 Modules = Annotated[int | None, Option(help="Modules of the modular array; 4 by default.")]
 Families = Annotated[str | None, Option(help="Codeword families, such as CA,USA.")]
 Seed = Annotated[int | None, Option(help="The simulator's seed.")]
-Channel = Annotated[Path | None, Option(help="Simulate on this channel file: (pixels, users).")]
+Channel = Annotated[Path | None, Option(help="Simulate on this (pixels, users) file, or a run.")]
 SnrDb = Annotated[float | None, Option(help="Scale the channel to this mean SNR of a sample.")]
+Step = Annotated[
+    int | None, Option(help="With a run as --channel: the step whose sounding to take.")
+]
+Record = Annotated[Path | None, Option(help="Record into this folder, instead of records.folder.")]
 Variable = Annotated[str | None, Option(help="The variable to take from a .mat or .npz file.")]
 Axes = Annotated[str | None, Option(help="The file's axes, such as users,pixels.")]
 Decimal = Annotated[str | None, Option(help="A text file's decimal mark: point or comma.")]
@@ -53,10 +57,11 @@ def scene(
     variable: str | None,
     axes: str | None,
     decimal: str | None,
+    step: int | None,
 ) -> dict[str, Any]:
     """The options that describe a bench without a file, by their bench keys."""
     sim: dict[str, Any] = {"channel": channel, "snr_db": snr_db, "seed": seed}
-    sim |= {"variable": variable, "axes": axes, "decimal": decimal}
+    sim |= {"variable": variable, "axes": axes, "decimal": decimal, "step": step}
     keys = {
         "array.chains": chains,
         "codebook.modules": modules,
@@ -75,10 +80,11 @@ def configure(bench: Path | None, options: dict[str, Any]) -> "BenchConfig":
     if "array.chains" not in given or not given.keys() & {"sim.channel", "array.pixels"}:
         source = "--channel" if "sim.channel" in options else "--pixels"
         raise InputError(f"give a bench file, or {source} and --chains")
+    blank = BenchConfig.of(array={"pixels": 1, "chains": 1})
     if "sim.channel" in given:
-        from accctl.files import read_channel
+        from accctl.records.channels import sim_channel
 
-        reading = {key: given.get(f"sim.{key}") for key in ("variable", "axes", "decimal")}
-        channel = read_channel(given["sim.channel"], chains=given["array.chains"], **reading)
-        given["array.pixels"] = channel.shape[1]
-    return BenchConfig.of(array={"pixels": 1, "chains": 1}).changed(given)
+        reading = {key: value for key, value in given.items() if key.startswith("sim.")}
+        sim = blank.changed(reading).sim
+        given["array.pixels"] = sim_channel(sim, given["array.chains"], None).shape[1]
+    return blank.changed(given)

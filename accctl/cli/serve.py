@@ -17,10 +17,11 @@ log = logging.getLogger("accctl")
 def serve(
     bench: options.BenchPath,
     start: Annotated[bool, Option("--start", help="Enter the online loop at once.")] = False,
+    record: options.Record = None,
     as_json: Annotated[bool, Option("--json", help="Print the status as JSON when ready.")] = False,
 ) -> None:
     """Run the daemon until SIGINT or SIGTERM."""
-    config = options.configure(bench, {})
+    config = options.configure(bench, {"records.folder": record})
     from accctl.bench.observer import Observer
     from accctl.service import daemon
 

@@ -9,9 +9,18 @@ from accctl.bench.config import BenchConfig
 from accctl.bench.observer import Observer, Snapshot
 from accctl.bench.trainer import Trainer
 from accctl.cli.output import compiling, complain, note_simulation, progress
+from accctl.records.recorder import recording
 
 
-class _Faults(Observer):
+class Terminal(Observer):
+    def __init__(self) -> None:
+        self._noted = False
+
+    def on_setup(self, config: BenchConfig, devices: dict[str, str]) -> None:
+        if not self._noted and "sim" in (config.switch.driver, config.frontend.driver):
+            self._noted = True
+            note_simulation(True, devices)
+
     def on_fault(self, fault: dict[str, Any]) -> None:
         complain(f"{fault['code']}: {fault['message']}")
 
@@ -27,12 +36,12 @@ class _Progress(Observer):
 @contextmanager
 def opened(config: BenchConfig, strategies: Sequence[str] = ()) -> Iterator[Trainer]:
     trainer = Trainer(Bench(config))
-    trainer.bench.observers.append(_Faults())
+    trainer.bench.observers.append(Terminal())
     names = [*map(trainer.strategy_name, strategies)] or [trainer.strategy_name()]
     with compiling():
         trainer.warm_up(names)
-    with trainer.bench as bench:
-        note_simulation(bench.simulated, bench.identities)
+    with recording(trainer.bench), trainer.bench as bench:
+        bench.announce()
         yield trainer
 
 

@@ -16,11 +16,17 @@ def train(
     variable: options.Variable = None,
     axes: options.Axes = None,
     decimal: options.Decimal = None,
+    step: options.Step = None,
+    record: options.Record = None,
     as_json: options.Json = False,
 ) -> None:
     """Train once, with no daemon: on a bench, or on a channel file."""
-    scene = options.scene(channel, chains, modules, families, snr_db, seed, variable, axes, decimal)
-    config = options.configure(bench, scene | {"training.strategy": strategy})
+    scene = options.scene(
+        channel, chains, modules, families, snr_db, seed, variable, axes, decimal, step
+    )
+    config = options.configure(
+        bench, scene | {"training.strategy": strategy, "records.folder": record}
+    )
     from accctl.cli.session import opened, train_with_progress
 
     with opened(config) as trainer:

@@ -179,7 +179,9 @@ class Controller(Observer):
         else:
             state = State.HOLDING if self._loop is not None and self._loop.trained else State.IDLE
         self._state, self.progress = move(self._state, state), None
-        if self._bench.relays is not None:
+        if state is not State.HOLDING:
+            self._bench.rest()
+        elif self._bench.relays is not None:
             self._bench.relays.save()
 
     def _failed(self, error: Exception, requested: bool) -> AccctlError:

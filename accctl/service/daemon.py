@@ -11,6 +11,7 @@ from accctl.bench.bench import Bench
 from accctl.bench.config import BenchConfig, ServiceSection
 from accctl.bench.observer import Observer
 from accctl.bench.trainer import Trainer, one_blas_thread
+from accctl.records.recorder import recording
 from accctl.service import sockets, wire
 from accctl.service.controller import Controller
 from accctl.service.publisher import Publisher
@@ -34,7 +35,8 @@ def serve(
         trainer.warm_up()
         publisher = Publisher(events)
         trainer.bench.observers += [publisher, *observers]
-        with trainer.bench as bench:
+        with recording(trainer.bench), trainer.bench as bench:
+            bench.announce()
             facts = {
                 "version": version("accctl"),
                 "v": wire.VERSION,

@@ -59,3 +59,11 @@ def _top(scores: Floats) -> list[int]:
     count = min(SHORTLIST, len(scores))
     best = np.argpartition(-scores, count - 1)[:count]
     return sorted(best.tolist(), key=lambda index: -scores[index])
+
+
+SEARCHES: dict[str, Search] = {
+    "sounded": codewords,
+    "greedy": greedy,
+    "refined": refined,
+    "random": random,
+}

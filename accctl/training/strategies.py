@@ -9,10 +9,10 @@ from accctl.training.steps import Strategy
 _FOR_RATES = {
     "two-stage": Strategy(scan.two_stage, scan.two_stage_dwells),
     "exhaustive": Strategy(scan.exhaustive, scan.exhaustive_dwells),
-    "sounded": Strategy(partial(sounded.steps, search.codewords), sounded.dwells),
-    "greedy": Strategy(partial(sounded.steps, search.greedy), sounded.dwells),
-    "refined": Strategy(partial(sounded.steps, search.refined), sounded.dwells),
-    "random": Strategy(partial(sounded.steps, search.random), sounded.dwells),
+    **{
+        name: Strategy(partial(sounded.steps, one), sounded.dwells)
+        for name, one in search.SEARCHES.items()
+    },
 }
 _FOR_ANGLES = {
     "two-stage": Strategy(scan.two_stage, scan.two_stage_dwells, needs_beacons=True),

@@ -60,6 +60,10 @@ class SimFrontend:
     def advance(self, seconds: float) -> None:
         self._now += self._samples(seconds)
 
+    def restart(self, stream: int, time_s: float) -> None:
+        self._receiver.reseed(stream)
+        self._now = self._settled_at = self._samples(time_s)
+
     def capture(self, samples: int, wait_s: float) -> Complexes:
         self.advance(wait_s)
         start = self._captured_at = self._now

@@ -44,6 +44,10 @@ class Receiver:
             turns = generator(sim.seed, "leakage").random((chains, pixels))
             self._leaks = 10 ** (sim.leakage_db / 20) * np.exp(2j * np.pi * turns)
 
+    def reseed(self, stream: int) -> None:
+        self._noise = generator(self._sim.seed, f"noise {stream}")
+        self._noise_like.rng = generator(self._sim.seed, f"symbols {stream}")
+
     def channel(self, index: int) -> Complexes:
         """The true (pixels, users) channel at a sample index."""
         if self.beacon is not None:

@@ -8,7 +8,7 @@ from accctl.arrays import Complexes, Floats
 from accctl.bench.config import ArraySection, BenchConfig
 from accctl.dsp.rates import MAX_USERS, check_channel
 from accctl.errors import InputError
-from accctl.files import read_channel
+from accctl.records.channels import sim_channel
 from accctl_sim.randomness import generator
 from accctl_sim.weather import epoch
 
@@ -133,14 +133,7 @@ class Recorded:
         assert sim.channel is not None
         if sim.speed_m_s or sim.jump_s:
             raise InputError("sim.speed_m_s and sim.jump_s cannot move the users of a channel file")
-        raw = read_channel(
-            sim.channel,
-            chains=array.chains,
-            pixels=array.pixels,
-            variable=sim.variable,
-            axes=sim.axes,
-            decimal=sim.decimal,
-        )
+        raw = sim_channel(sim, array.chains, array.pixels)
         frames, users = _scaled(raw, sim.snr_db), raw.shape[2]
         if config.training.objective != "angle" and config.pilots.count not in (None, users):
             raise InputError(

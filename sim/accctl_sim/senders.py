@@ -30,9 +30,9 @@ class NoiseLike:
     """Uncorrelated Gaussian sources of unit power."""
 
     def __init__(self, rng: np.random.Generator) -> None:
-        self._rng = rng
+        self.rng = rng
 
     def signal(self, heard: Complexes, index: int, count: int) -> Complexes:
-        symbols = self._rng.standard_normal((heard.shape[1], 2 * count)).view(np.complex128)
+        symbols = self.rng.standard_normal((heard.shape[1], 2 * count)).view(np.complex128)
         signal: Complexes = (heard * np.sqrt(0.5)) @ symbols
         return signal

@@ -54,8 +54,10 @@ def grid(aperture: int, low: float, high: float) -> tuple[int, Floats]:
 
 def on_grid(coefficients: Complexes, size: int, steps: Floats) -> Floats:
     """P at the nearest points of an FFT of this size."""
-    values: Floats = scipy.fft.hfft(coefficients, size)
-    return values.take(np.rint(steps * size / (2 * np.pi)).astype(np.intp), mode="wrap")
+    values: Floats = scipy.fft.hfft(coefficients, size).take(
+        np.rint(steps * size / (2 * np.pi)).astype(np.intp), mode="wrap"
+    )
+    return values
 
 
 def peaks(coefficients: Complexes, low: float, high: float, count: int) -> Floats:

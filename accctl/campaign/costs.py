@@ -1,0 +1,68 @@
+"""What a plan will cost. Working it out checks every setting, and touches no device."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from accctl.arrays import Floats
+from accctl.bench.bench import Bench
+from accctl.bench.trainer import Trainer
+from accctl.campaign.plan import Plan
+from accctl.errors import InputError
+from accctl.training.rate import RateObjective
+
+_COMPUTE_S = {"angle": 3e-3}  # a dwell; otherwise:
+_RATE_COMPUTE_S = 6e-4
+_DWELL_BYTES, _STEP_BYTES = 900, 16_000
+
+
+class Costs(NamedTuple):
+    """Each is the least and the most."""
+
+    dwells: tuple[float, float]
+    seconds: tuple[float, float]
+    disk_bytes: tuple[float, float]
+    relay_operations: tuple[float, float]
+
+
+def costs(plan: Plan, done: int = 0) -> Costs:
+    totals, known = np.zeros((4, 2)), {}
+    for setting in plan.settings():
+        config = plan.config(setting)
+        kind = repr({key: value for key, value in setting.values.items() if key != "sim.seed"})
+        if kind not in known:
+            try:
+                known[kind] = _of_a_step(Trainer(Bench(config)), plan)
+            except InputError as error:
+                where = f"{plan.path}: with {setting.values}" if setting.values else plan.file.bench
+                raise InputError(f"{where}: {error}") from None
+        totals += known[kind] * max(0, setting.steps.stop - max(setting.steps.start, done))
+    return Costs(*((float(least), float(most)) for least, most in totals))
+
+
+def _of_a_step(trainer: Trainer, plan: Plan) -> Floats:
+    bench, objective = trainer.bench, trainer.problem.objective
+    frontend, chains = bench.config.frontend, bench.wiring.chains
+    dwells = np.array(trainer.dwells(), np.float64)
+    dwell_s = _COMPUTE_S.get(objective.name, _RATE_COMPUTE_S) + getattr(
+        bench.switch, "exchange_s", 0
+    )
+    if bench.simulator is None:
+        dwell_s += bench.settle_s + objective.samples / frontend.sample_rate_hz
+        dwell_s += frontend.latency_s if frontend.driver == "gnuradio" else 0
+    dwell_s = max(dwell_s, 1 / (bench.config.switch.max_rate_hz or np.inf))
+    dwell_bytes = _DWELL_BYTES + plan.file.iq * 8 * chains * objective.samples
+    sounding_bytes = 0
+    if isinstance(objective, RateObjective) and trainer.strategy_name() not in (
+        "two-stage",
+        "exhaustive",
+    ):
+        sounding_bytes = 16 * bench.wiring.pixels * len(objective.utility.weights)
+    return np.array(
+        [
+            dwells,
+            np.maximum(dwells * dwell_s, plan.file.interval_s),
+            dwells * dwell_bytes + _STEP_BYTES + sounding_bytes,
+            dwells * [2, 2 * chains],
+        ]
+    )

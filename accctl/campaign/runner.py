@@ -1,0 +1,113 @@
+"""Taking a plan's steps, from wherever its record ends."""
+
+import json
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from accctl.bench.bench import Bench
+from accctl.bench.config import BenchConfig
+from accctl.bench.observer import Observer
+from accctl.bench.trainer import Trainer
+from accctl.campaign.plan import Plan, Setting
+from accctl.campaign.stations import run_command
+from accctl.errors import InputError
+from accctl.records.recorder import Recorder
+
+
+class Campaign:
+    def __init__(
+        self, plan: Plan, folder: Path, observer: Observer, ask: Callable[[str], None]
+    ) -> None:
+        """`ask` returns once the operator has done what it says."""
+        self._plan, self._folder, self._observer, self._ask = plan, folder, observer, ask
+        #: Set it, from a signal handler too, to end after the step in hand.
+        self.stopping = False
+        self.waiting = False  # for the operator, so that no step is in hand
+        self.bench: Bench | None = None
+        self._began = float("-inf")
+
+    def run(self, on_progress: Callable[[int, int], None]) -> int:
+        """Returns how many steps the record now holds."""
+        plan = self._plan
+        fingerprint = json.loads(json.dumps(plan.fingerprint(), default=str))
+        facts = {
+            "kind": "campaign",
+            "label": plan.file.label,
+            "steps": plan.steps,
+            "plan": fingerprint,
+        }
+        with Recorder(self._folder, facts, plan.file.iq) as recorder, ExitStack() as hardware:
+            _refuse_another_plan(self._folder, recorder.facts, fingerprint)
+            station = None
+            on_progress(recorder.steps, plan.steps)
+            for setting in plan.settings():
+                if self.stopping or recorder.steps >= setting.steps.stop:
+                    continue
+                trainer = self._open(plan.config(setting), recorder, hardware)
+                if setting.station != station:  # after a resume too: anything may have moved
+                    station = setting.station
+                    self._go_to(station)
+                while recorder.steps < setting.steps.stop and self._wait_turn():
+                    self._step(trainer, setting, recorder)
+                    on_progress(recorder.steps, plan.steps)
+        return recorder.steps
+
+    def _open(self, config: BenchConfig, recorder: Recorder, hardware: ExitStack) -> Trainer:
+        """Devices stay open where they can: opening a radio again changes its phases."""
+        if self.bench is None or not self.bench.adopt(config):
+            hardware.close()
+            self.bench = Bench(config)
+            self.bench.observers += [self._observer, recorder]
+            hardware.enter_context(self.bench)
+        trainer = Trainer(self.bench)
+        trainer.warm_up([trainer.strategy_name()])
+        self.bench.announce()
+        return trainer
+
+    def _go_to(self, number: int) -> None:
+        station = self._plan.file.stations[number]
+        if station.run:
+            run_command(station, self._plan.path.parent)
+        if station.wait is not None and not self.stopping:
+            self.waiting = True
+            self._ask(station.wait)
+            self.waiting = False
+
+    def _wait_turn(self) -> bool:
+        while (
+            not self.stopping
+            and (left_s := self._began + self._plan.file.interval_s - time.monotonic()) > 0
+        ):
+            time.sleep(min(left_s, 0.1))
+        self._began = time.monotonic()
+        return not self.stopping
+
+    def _step(self, trainer: Trainer, setting: Setting, recorder: Recorder) -> None:
+        file, repeat = self._plan.file, recorder.steps - setting.steps.start
+        # A step's randomness depends on its place in the plan alone, never on what ran before.
+        stream = setting.station * file.repeats + repeat
+        trainer.restart(stream, repeat * file.interval_s)
+        label = file.stations[setting.station].label
+        recorder.context = {
+            "repeat": repeat,
+            "label": label,
+            "settings": setting.values,
+            "stream": stream,
+        }
+        trainer.train(reason="campaign")
+
+
+def _refuse_another_plan(folder: Path, facts: dict[str, Any], plan: dict[str, Any]) -> None:
+    if facts["kind"] != "campaign":
+        raise InputError(f"{folder} holds a run that is no campaign; choose another folder")
+    then = facts["plan"]
+    for key in sorted(then.keys() | plan.keys()):
+        if then.get(key) != plan.get(key):
+            was, now = (str(side.get(key, "the default"))[:200] for side in (then, plan))
+            raise InputError(
+                f"{folder} was started with another plan: {key} was {was}, and is now {now}. "
+                "Change it back, or choose another folder"
+            )

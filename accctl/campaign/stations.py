@@ -1,0 +1,46 @@
+"""Bringing the outside world into a station's state."""
+
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+from accctl.campaign.plan import Plan, Station
+from accctl.errors import AccctlError, InputError
+
+
+def check_commands(plan: Plan) -> None:
+    for station in plan.file.stations:
+        if station.run:
+            _program(station.run[0], plan.path.parent)
+
+
+def run_command(station: Station, folder: Path) -> None:
+    """No shell is involved, so each argument arrives as it was written."""
+    assert station.run is not None
+    name, *arguments = station.run
+    try:
+        # In a session of its own, Ctrl-C does not stop a positioner half-way.
+        done = subprocess.run(
+            [_program(name, folder), *arguments],
+            cwd=folder,
+            stdin=subprocess.DEVNULL,
+            stdout=sys.__stderr__,
+            timeout=station.timeout_s,
+            start_new_session=True,
+        )
+    except subprocess.TimeoutExpired:
+        raise AccctlError(f"{list(station.run)} did not end in {station.timeout_s:g} s") from None
+    except (OSError, ValueError) as error:
+        raise AccctlError(f"{list(station.run)} could not be run: {error}") from None
+    if done.returncode:
+        raise AccctlError(f"{list(station.run)} failed with status {done.returncode}")
+
+
+def _program(name: str, folder: Path) -> str:
+    local = "/" in name or "\\" in name
+    if "\0" in name or not (
+        found := shutil.which(str(folder.absolute() / name) if local else name)
+    ):
+        raise InputError(f"a station runs {name!r}, which is not a program that can be run")
+    return found

@@ -1,0 +1,101 @@
+"""`accctl campaign`"""
+
+import signal
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Exit, Option, Typer
+
+from accctl.cli import options
+from accctl.cli.output import complain, err, note, print_json, progress, say
+from accctl.errors import AccctlError, InputError
+
+if TYPE_CHECKING:
+    from accctl.campaign.costs import Costs
+    from accctl.campaign.runner import Campaign
+
+app = Typer(help="Measurement campaigns.", no_args_is_help=True)
+
+_INTERRUPTED = 130
+
+
+@app.command()
+def run(
+    plan_file: Annotated[Path, Argument(metavar="PLAN.toml")],
+    out: Annotated[Path | None, Option(help="The run's folder.")] = None,
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="Check the plan and print its cost.")
+    ] = False,
+    as_json: options.Json = False,
+) -> None:
+    """Take a plan's steps. The same command again resumes."""
+    if out is None and not dry_run:
+        raise InputError("name the run's folder with --out")
+    from accctl.campaign.costs import costs
+    from accctl.campaign.plan import Plan
+    from accctl.campaign.runner import Campaign
+    from accctl.campaign.stations import check_commands
+    from accctl.cli.session import Terminal
+
+    plan = Plan(plan_file)
+    expected = costs(plan)
+    check_commands(plan)
+    if dry_run or out is None:
+        if "sim" in (plan.bench.switch.driver, plan.bench.frontend.driver):
+            note("Simulating.")
+        _print_costs(plan.steps, expected, as_json)
+        return
+    campaign = Campaign(plan, out, Terminal(), _ask)
+    _end_gently_on_signals(campaign)
+    with progress("Steps") as update:
+        done = campaign.run(update)
+    if as_json:
+        print_json({"steps": plan.steps, "done": done})
+    else:
+        say(f"{done:,} of {plan.steps:,} steps are in {out}.")
+    if done < plan.steps:
+        note("The same command resumes.")
+        raise Exit(_INTERRUPTED)
+
+
+def _end_gently_on_signals(campaign: "Campaign") -> None:
+    def handle(*_: Any) -> None:
+        if campaign.stopping or campaign.waiting:
+            raise KeyboardInterrupt
+        campaign.stopping = True
+        complain("Finishing the step in hand; press Ctrl-C again to drop it.")
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, handle)
+
+
+def _ask(text: str) -> None:
+    err.print(f"{text}\nPress Enter to go on.", style="bold", soft_wrap=True)
+    if not sys.stdin.readline():
+        raise AccctlError("a station waits for the operator, but standard input is closed")
+
+
+def _print_costs(steps: int, costs: "Costs", as_json: bool) -> None:
+    if as_json:
+        print_json({"steps": steps} | costs._asdict())
+        return
+    say(f"Steps:             {steps:,}")
+    say("Dwells:            {:,.0f} to {:,.0f}".format(*costs.dwells))
+    say(
+        "Time:              about {} to {}, and the stations' own".format(
+            *map(_clock, costs.seconds)
+        )
+    )
+    say(
+        "Disk:              about {:,.1f} to {:,.1f} MB".format(
+            *(b / 1e6 for b in costs.disk_bytes)
+        )
+    )
+    say("Relay operations:  {:,.0f} to {:,.0f}".format(*costs.relay_operations))
+
+
+def _clock(seconds: float) -> str:
+    if seconds < 120:
+        return f"{seconds:.1f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:,.1f} h"

@@ -1,0 +1,2 @@
+def dashboard() -> None:
+    """Serve a live page."""

@@ -1,0 +1,1 @@
+"""The live page. It is only a client of the daemon."""

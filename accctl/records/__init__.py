@@ -1,0 +1,1 @@
+"""Runs on disk: writing, reading, replay, export and reports. docs/records.md has the format."""

@@ -1,0 +1,30 @@
+"""The channel that a bench simulates on: a file, or a sounding from a run."""
+
+from accctl.arrays import Complexes
+from accctl.bench.config import SimSection
+from accctl.errors import InputError
+from accctl.files import read_channel
+from accctl.records.reader import Run
+
+
+def sim_channel(sim: SimSection, chains: int, pixels: int | None) -> Complexes:
+    """(time, pixels, users)"""
+    assert sim.channel is not None
+    if not sim.channel.is_dir():
+        if sim.step is not None:
+            raise InputError(
+                f"a step can be taken only from a run's folder, not from {sim.channel}"
+            )
+        reading = sim.model_dump(include={"variable", "axes", "decimal"})
+        return read_channel(sim.channel, chains=chains, pixels=pixels, **reading)
+    with Run(sim.channel) as run:
+        for _, channel in run.soundings(sim.step):
+            if pixels not in (None, len(channel)):
+                raise InputError(
+                    f"{sim.channel} was sounded on {len(channel)} pixels, not {pixels}"
+                )
+            return channel[None]
+    where = "" if sim.step is None else f" at step {sim.step}"
+    raise InputError(
+        f"{sim.channel} has no sounding{where}; sounded, greedy, refined and random make one"
+    )

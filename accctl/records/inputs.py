@@ -1,0 +1,63 @@
+"""Copies of the files that a bench names, so that a run's folder is enough to repeat it."""
+
+import hashlib
+import io
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from accctl.bench.config import BenchConfig
+from accctl.errors import InputError
+from accctl.files.writing import new_file
+from accctl.records.channels import sim_channel
+
+Tables = dict[str, dict[str, Any]]
+
+
+def effective(config: BenchConfig) -> tuple[Tables, dict[str, bytes]]:
+    """Every key with its value, and the files by the names that now stand for their paths."""
+    tables = config.model_dump(exclude_none=True, exclude={"service", "records"})
+    tables["switch"].pop("relay_file", None)
+    if "readback" not in config.switch.model_fields_set:
+        del tables["switch"]["readback"]  # written out, it would insist on a profile that has one
+    files = {}
+    for table, key, path in list(_paths(tables)):
+        if path.is_dir():
+            stream = io.BytesIO()
+            np.save(stream, sim_channel(config.sim, config.array.chains, config.array.pixels))
+            content, name = stream.getvalue(), "sounding.npy"
+            table.pop("step", None)
+        else:
+            try:
+                content, name = path.read_bytes(), path.name
+            except OSError as error:
+                raise InputError(f"cannot read {path}: {error.strerror}") from None
+        table[key] = _stamped(name, content)
+        files[table[key]] = content
+    return tables, files
+
+
+def keep(config: BenchConfig, folder: Path) -> str:
+    """Put the files and the effective bench file into `folder`; returns the latter's text."""
+    tables, files = effective(config)
+    text = tomli_w.dumps(tables)
+    files[_stamped("bench.toml", text.encode())] = text.encode()
+    folder.mkdir(exist_ok=True)
+    for name, content in files.items():
+        if not (folder / name).exists():
+            with new_file(folder / name) as stream:
+                stream.write(content)
+    return text
+
+
+def _paths(tables: Tables) -> Iterator[tuple[dict[str, Any], str, Path]]:
+    for table in tables.values():
+        yield from ((table, key, value) for key, value in table.items() if isinstance(value, Path))
+
+
+def _stamped(name: str, content: bytes) -> str:
+    stem, ending = Path(name).stem, Path(name).suffix or ".txt"
+    return f"{stem}-{hashlib.sha256(content).hexdigest()[:10]}{ending}"

@@ -1,0 +1,88 @@
+"""Raw samples as SigMF: one channel a chain, and one capture a dwell."""
+
+import json
+import os
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from accctl.arrays import Complexes
+from accctl.bench.config import BenchConfig
+from accctl.bench.observer import Snapshot
+from accctl.errors import InputError
+from accctl.files.writing import new_file
+from accctl.records.layout import FORMAT_VERSION
+
+_ITEM = np.dtype("<c8")
+
+
+class IqWriter:
+    def __init__(self, stem: Path, config: BenchConfig) -> None:
+        stem.parent.mkdir(exist_ok=True)
+        self._stem, self._config = stem, config
+        self._data = stem.with_suffix(".sigmf-data").open("wb", buffering=0)
+        self._captures: list[dict[str, Any]] = []
+        self._length = 0
+
+    def add(self, snapshots: list[Snapshot]) -> list[int]:
+        """Returns where each starts."""
+        starts = np.cumsum([0, *(snapshot.samples.shape[1] for snapshot in snapshots)]).tolist()
+        block = np.empty((starts[-1], self._config.array.chains), _ITEM)
+        for snapshot, start, stop in zip(snapshots, starts, starts[1:], strict=False):
+            block[start:stop, list(snapshot.chains)] = snapshot.samples.T
+            taken = datetime.fromtimestamp(snapshot.time_ns / 1e9, UTC)
+            self._captures.append(
+                {
+                    "core:sample_start": self._length + start,
+                    "core:frequency": self._config.array.carrier_hz,
+                    "core:datetime": taken.strftime("%Y-%m-%dT%H:%M:%S.%fZ"),
+                    "accctl:mask": snapshot.mask.hex(),
+                    "accctl:pixels": snapshot.pixels,
+                    "accctl:chains": snapshot.chains,
+                }
+            )
+        left = block.data.cast("B")
+        while left:  # a nearly full disk takes part of a write before it refuses
+            left = left[self._data.write(left) :]
+        first, self._length = self._length, self._length + starts[-1]
+        return [first + start for start in starts[:-1]]
+
+    def finish(self) -> None:
+        os.fsync(self._data.fileno())
+        self.close()
+        head = {
+            "core:datatype": "cf32_le",
+            "core:version": "1.2.0",
+            "core:sample_rate": self._config.frontend.sample_rate_hz,
+            "core:num_channels": self._config.array.chains,
+            "core:recorder": "accctl",
+            "core:extensions": [
+                {"name": "accctl", "version": f"{FORMAT_VERSION}.0.0", "optional": True}
+            ],
+        }
+        meta = {"global": head, "captures": self._captures, "annotations": []}
+        with new_file(self._stem.with_suffix(".sigmf-meta"), replace=True) as stream:
+            stream.write(json.dumps(meta).encode())
+
+    def close(self) -> None:
+        self._data.close()
+
+
+def remove(stem: Path) -> None:
+    """Clear away a recording whose part was never committed."""
+    for path in stem.parent.glob(f"*{stem.name}.*"):
+        path.unlink()
+
+
+def read(stem: Path, start: int, samples: int, chains: list[int]) -> Complexes:
+    """(pixels, samples), where `chains` is the chain of each pixel."""
+    path, count = stem.with_suffix(".sigmf-data"), samples * len(chains)
+    try:
+        data = np.fromfile(path, _ITEM, count, offset=start * len(chains) * _ITEM.itemsize)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read {path}: {error}") from None
+    if len(data) < count:
+        raise InputError(f"{path} is shorter than the run says")
+    return data.reshape(samples, -1).T[chains]

@@ -1,0 +1,55 @@
+"""What a run's folder holds.
+
+Work is stored in parts. A part is one transaction, with at most one IQ recording, which is
+complete on disk before the part is committed. A step is a part that ends in a decision.
+"""
+
+import sqlite3
+from pathlib import Path
+
+from accctl.files.database import open_database
+
+FORMAT_VERSION = 1
+DATABASE, LOCK, INPUTS, IQ = "run.sqlite", "writer.lock", "inputs", "iq"
+
+_KIND = 0x61636372  # "accr"
+_SCHEMA = """
+CREATE TABLE run (key TEXT PRIMARY KEY, value TEXT NOT NULL);  -- JSON values
+CREATE TABLE setups (
+    id INTEGER PRIMARY KEY, began_ns INTEGER NOT NULL, software TEXT NOT NULL,
+    bench TEXT NOT NULL,   -- TOML, with paths from the inputs folder
+    devices TEXT NOT NULL  -- JSON
+);
+CREATE TABLE parts (id INTEGER PRIMARY KEY, setup INTEGER NOT NULL REFERENCES setups, iq TEXT);
+CREATE TABLE dwells (
+    id INTEGER PRIMARY KEY, part INTEGER NOT NULL, captured_ns INTEGER NOT NULL,
+    stage TEXT NOT NULL, mask TEXT NOT NULL, sum_rate REAL,
+    iq_start INTEGER, samples INTEGER NOT NULL,
+    event BLOB NOT NULL    -- msgpack
+);
+CREATE INDEX dwells_of_part ON dwells (part);
+CREATE TABLE decisions (
+    step INTEGER PRIMARY KEY, part INTEGER NOT NULL UNIQUE REFERENCES parts,
+    context TEXT NOT NULL, decision TEXT NOT NULL  -- JSON
+);
+CREATE TABLE soundings (
+    step INTEGER PRIMARY KEY REFERENCES decisions, pixels INTEGER NOT NULL,
+    channel BLOB NOT NULL  -- (pixels, users) of little-endian complex128
+);
+CREATE TABLE faults (
+    id INTEGER PRIMARY KEY, step INTEGER, at_ns INTEGER NOT NULL,
+    code TEXT NOT NULL, message TEXT NOT NULL
+);
+CREATE INDEX faults_of_step ON faults (step);
+"""
+
+
+def connect(folder: Path, write: bool) -> sqlite3.Connection:
+    return open_database(
+        folder / DATABASE, "run", _KIND, FORMAT_VERSION, _SCHEMA if write else None
+    )
+
+
+def iq_name(part: int) -> str:
+    """From the run's folder, without SigMF's endings."""
+    return f"{IQ}/part-{part:06}"

@@ -1,0 +1,140 @@
+"""Recording what a bench does, on a thread of its own so that no dwell waits for the disk."""
+
+import sqlite3
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, Self
+
+from accctl.arrays import Complexes
+from accctl.bench.bench import Bench
+from accctl.bench.config import BenchConfig
+from accctl.bench.observer import Observer, Snapshot
+from accctl.errors import AccctlError, InputError
+from accctl.records.store import Dwell, Store
+
+_BATCH_BYTES = 2**22  # of samples
+_MOST_WAITING = 32  # jobs; past that the bench waits, so that memory stays bounded
+_CHECKS_S, _CHECKS_WITH_IQ_S = 1.0, 30.0  # the longest part of checks; with IQ, each is a file
+
+
+class Recorder(Observer):
+    """After a failure to write, every dwell and decision raises it."""
+
+    def __init__(self, folder: Path, facts: dict[str, Any], with_iq: bool = False) -> None:
+        try:
+            self._store = Store(folder, facts, with_iq)
+        except (OSError, sqlite3.Error) as error:
+            raise _disk_error(folder, error) from None
+        self.facts, self.steps = self._store.facts, self._store.steps
+        #: Stored beside the next decision.
+        self.context: dict[str, Any] = {"repeat": None, "label": "", "settings": {}, "stream": None}
+        self._pool = ThreadPoolExecutor(1, "recorder")
+        self._waiting: deque[Future[None]] = deque()
+        self._failure: AccctlError | None = None
+        self._batch: list[Dwell] = []
+        self._bytes = 0
+        self._sounded: Complexes | None = None
+        self._checks_s = _CHECKS_WITH_IQ_S if with_iq else _CHECKS_S
+        self._checks_since: float | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
+        try:
+            with suppress(*([AccctlError] if error else [])):  # the first failure names the cause
+                self.on_rest()
+                self.wait()
+        finally:
+            self._pool.shutdown()
+            self._store.close()
+
+    def wait(self) -> None:
+        """Return once all that has ended is on disk."""
+        while self._waiting:
+            self._waiting.popleft().result()
+        self._raise_failure()
+
+    def on_setup(self, config: BenchConfig, devices: dict[str, str]) -> None:
+        self.on_rest()
+        self._submit(self._store.set_up, config, devices)
+        self.wait()  # it copies files that may be replaced later
+
+    def on_dwell(self, dwell: dict[str, Any], snapshot: Snapshot) -> None:
+        self._raise_failure()
+        holding = dwell["index"] is None
+        if self._checks_since is not None and (
+            not holding or time.monotonic() - self._checks_since > self._checks_s
+        ):
+            self.on_rest()
+        if holding and self._checks_since is None:
+            self._checks_since = time.monotonic()
+        self._batch.append((dwell, snapshot))
+        self._bytes += snapshot.samples.nbytes
+        if self._bytes >= _BATCH_BYTES:
+            self._hand_over()
+
+    def on_sounding(self, channel: Complexes) -> None:
+        self._sounded = channel
+
+    def on_decision(self, decision: dict[str, Any]) -> None:
+        self._hand_over()
+        self._submit(self._store.add_decision, decision, self.context, self._sounded)
+        self.steps, self._sounded = self.steps + 1, None
+        self._raise_failure()
+
+    def on_fault(self, fault: dict[str, Any]) -> None:
+        self._submit(
+            self._store.add_fault, fault, self.steps if self._checks_since is None else None
+        )
+
+    def on_rest(self) -> None:
+        self._hand_over()
+        self._submit(self._store.commit)
+        self._checks_since = None
+
+    def _hand_over(self) -> None:
+        if self._batch:
+            self._submit(self._store.add_dwells, self._batch)
+            self._batch, self._bytes = [], 0
+
+    def _submit(self, job: Callable[..., None], *arguments: Any) -> None:
+        while self._waiting and (self._waiting[0].done() or len(self._waiting) > _MOST_WAITING):
+            self._waiting.popleft().result()
+        self._waiting.append(self._pool.submit(self._write, job, *arguments))
+
+    def _write(self, job: Callable[..., None], *arguments: Any) -> None:
+        if self._failure is None:
+            try:
+                job(*arguments)
+            except Exception as error:  # whatever it was, later jobs must not commit half a part
+                self._failure = _disk_error(self._store.folder, error)
+
+    def _raise_failure(self) -> None:
+        if self._failure is not None:
+            raise AccctlError(str(self._failure), self._failure.code)
+
+
+def _disk_error(folder: Path, error: Exception) -> AccctlError:
+    return AccctlError(
+        f"cannot record to {folder}: {error}. Is the disk full? All earlier steps are intact",
+        "disk",
+    )
+
+
+@contextmanager
+def recording(bench: Bench) -> Iterator[None]:
+    """Record into `records.folder`, if the bench names one. Enter it before opening the bench."""
+    keys = bench.config.records
+    if keys.folder is None:
+        yield
+        return
+    with Recorder(keys.folder, {"kind": "daemon", "label": ""}, keys.iq) as recorder:
+        if recorder.facts["kind"] != "daemon":
+            raise InputError(f"{keys.folder} holds a campaign; choose another folder")
+        bench.observers.append(recorder)
+        yield

@@ -1,0 +1,128 @@
+"""Writing a run. A kill at any moment leaves whole parts, and nothing else that counts."""
+
+import json
+import time
+from contextlib import ExitStack
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import msgpack
+import numpy as np
+from filelock import FileLock, Timeout
+
+from accctl.arrays import Complexes
+from accctl.bench.config import BenchConfig
+from accctl.bench.observer import Snapshot
+from accctl.errors import InputError
+from accctl.records import inputs, iq, layout
+
+Dwell = tuple[dict[str, Any], Snapshot]
+
+
+class Store:
+    def __init__(self, folder: Path, facts: dict[str, Any], with_iq: bool) -> None:
+        """`facts` describe a new run. Those of an existing one are left as they are."""
+        self.folder, self._with_iq = folder, with_iq
+        self._iq: iq.IqWriter | None = None
+        self._dwells = self._setup = 0
+        with ExitStack() as stack:
+            stack.enter_context(_claim(folder))
+            self._database = layout.connect(folder, write=True)
+            stack.callback(self._database.close)
+            self._database.execute("PRAGMA synchronous = FULL")  # survive a power cut too
+            if not self._one("SELECT count(*) FROM run"):
+                rows = (facts | {"created_ns": time.time_ns()}).items()
+                with self._database:
+                    self._database.executemany(
+                        "INSERT INTO run VALUES (?, ?)", [(k, json.dumps(v)) for k, v in rows]
+                    )
+            self.facts = {k: json.loads(v) for k, v in self._database.execute("SELECT * FROM run")}
+            self.steps: int = self._one("SELECT coalesce(max(step) + 1, 0) FROM decisions")
+            self._part = self._one("SELECT coalesce(max(id) + 1, 0) FROM parts")
+            iq.remove(folder / layout.iq_name(self._part))
+            self._closing = stack.pop_all()
+
+    def close(self) -> None:
+        """What was not committed is dropped."""
+        with self._closing:
+            if self._iq is not None:
+                self._iq.close()
+                iq.remove(self.folder / layout.iq_name(self._part))
+
+    def set_up(self, config: BenchConfig, devices: dict[str, str]) -> None:
+        """What the following parts are taken with."""
+        self._config = config
+        bench = inputs.keep(config, self.folder / layout.INPUTS)
+        row = (time.time_ns(), version("accctl"), bench, json.dumps(devices))
+        with self._database:
+            added = self._database.execute("INSERT INTO setups VALUES (NULL, ?, ?, ?, ?)", row)
+        self._setup = added.lastrowid or 0
+
+    def add_dwells(self, dwells: list[Dwell]) -> None:
+        starts: list[int] | list[None] = [None] * len(dwells)
+        if self._with_iq:
+            stem = self.folder / layout.iq_name(self._part)
+            self._iq = self._iq or iq.IqWriter(stem, self._config)
+            starts = self._iq.add([snapshot for _, snapshot in dwells])
+        pack = msgpack.Packer().pack
+        rows = [
+            (
+                self._part,
+                s.time_ns,
+                d["stage"],
+                d["mask"],
+                d.get("sum_rate"),
+                start,
+                s.samples.shape[1],
+                pack(d),
+            )
+            for (d, s), start in zip(dwells, starts, strict=True)
+        ]
+        self._database.executemany("INSERT INTO dwells VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)", rows)
+        self._dwells += len(rows)
+
+    def add_fault(self, fault: dict[str, Any], step: int | None) -> None:
+        row = (step, fault["at_ns"], fault["code"], fault["message"])
+        self._database.execute("INSERT INTO faults VALUES (NULL, ?, ?, ?, ?)", row)
+
+    def add_decision(
+        self, decision: dict[str, Any], context: dict[str, Any], sounded: Complexes | None
+    ) -> None:
+        row = (self.steps, self._part, json.dumps(context), json.dumps(decision))
+        self._database.execute("INSERT INTO decisions VALUES (?, ?, ?, ?)", row)
+        if sounded is not None:
+            channel = (self.steps, len(sounded), np.asarray(sounded, "<c16").tobytes())
+            self._database.execute("INSERT INTO soundings VALUES (?, ?, ?)", channel)
+        self.commit()
+        self.steps += 1
+
+    def commit(self) -> None:
+        """End the part."""
+        if self._dwells:
+            name = None
+            if self._iq is not None:
+                self._iq.finish()
+                name = layout.iq_name(self._part)
+            self._database.execute(
+                "INSERT INTO parts VALUES (?, ?, ?)", (self._part, self._setup, name)
+            )
+        self._database.commit()
+        self._part, self._dwells, self._iq = self._part + bool(self._dwells), 0, None
+
+    def _one(self, query: str) -> Any:
+        return self._database.execute(query).fetchone()[0]
+
+
+def _claim(folder: Path) -> Any:
+    """A lock that the system frees when its holder dies."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        others = {path.name for path in folder.iterdir()} - {layout.LOCK}
+        if others and layout.DATABASE not in others:
+            raise InputError(f"{folder} holds other files; give a new or empty folder, or a run's")
+        return FileLock(folder / layout.LOCK, thread_local=False).acquire(timeout=0)
+    except Timeout:
+        raise InputError(f"another process is writing to {folder}", "busy") from None
+    except OSError as error:
+        raise InputError(f"cannot write to {folder}: {error.strerror}") from None

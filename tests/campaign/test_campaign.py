@@ -1,0 +1,244 @@
+import csv
+import json
+import os
+import resource
+import signal
+import sqlite3
+import subprocess
+import sys
+import time
+from contextlib import closing, suppress
+from itertools import pairwise
+
+import numpy as np
+import pytest
+import tomli_w
+from sigmf import sigmffile
+
+from accctl import BenchConfig, InputError
+from accctl.bench.observer import Observer
+from accctl.campaign.costs import costs
+from accctl.campaign.plan import Plan
+from accctl.campaign.runner import Campaign
+from accctl.records.reader import Run
+from accctl_sim.emulator import Emulator
+from tests.support import SMALL, accctl, accctl_json, command, eventually, write_bench
+
+KILLS = int(os.environ.get("ACCCTL_TEST_KILLS", 4))
+SWEEP = {"training.strategy": ["sounded", "two-stage", "random"]}
+
+
+def write_plan(folder, sim=None, **keys):
+    write_bench(folder, pilots={"users": 2}, training={"draws": 20}, sim=sim or {})
+    (folder / "plan.toml").write_text(tomli_w.dumps({"bench": "bench.toml"} | keys))
+    return folder / "plan.toml"
+
+
+def take(plan, out, observer=None):
+    return Campaign(Plan(plan), out, observer or Observer(), print).run(lambda done, total: None)
+
+
+def steps_in(folder):
+    with suppress(InputError), Run(folder) as run:
+        return len(list(run.decisions()))
+    return 0
+
+
+def timeless(folder):
+    with Run(folder) as run:
+        varying = ("seconds", "decided_ns", "setup")
+        return [{k: v for k, v in d.items() if k not in varying} for d in run.decisions()]
+
+
+def test_kills_at_random_moments_lose_and_double_nothing(tmp_path):
+    """ACCCTL_TEST_KILLS=100 runs the long form."""
+    sim = {"settle_s": 2e-5, "frequency_offset_hz": 3e4}
+    plan = write_plan(tmp_path, sim, repeats=8 * KILLS, iq=True, sweep=SWEEP)
+    out, rng = tmp_path / "killed", np.random.default_rng(0)
+    for _ in range(KILLS):
+        before, starting = steps_in(out), rng.random() < 0.2
+        with subprocess.Popen(
+            command("campaign", "run", plan, "--out", out), stderr=subprocess.DEVNULL
+        ) as process:
+            if not starting:
+                eventually(lambda before=before: steps_in(out) > before, 100)
+            time.sleep(rng.uniform(0, 1.5 if starting else 0.08))
+            process.kill()
+        assert process.returncode == -signal.SIGKILL
+    assert take(plan, out) == take(plan, tmp_path / "whole") == 24 * KILLS
+    assert timeless(out) == timeless(tmp_path / "whole")
+
+    with Run(out) as killed, Run(tmp_path / "whole") as whole:
+        lengths = {}
+        for one, other in zip(killed.dwells(), whole.dwells(), strict=True):
+            assert np.array_equal(killed.samples(one), whole.samples(other))
+            lengths[one["iq"]] = one["iq_start"] + one["samples"]
+    files = {f"iq/{path.name}": path.stat().st_size for path in (out / "iq").iterdir()}
+    assert len(files) == 2 * len(lengths)
+    assert all(files[f"{name}.sigmf-data"] == 8 * 4 * length for name, length in lengths.items())
+
+
+def test_steps_come_in_a_fixed_order_and_export(tmp_path):
+    script = "import sys; open('moves', 'a').write(sys.argv[1] + '|')"
+    stations = [
+        {
+            "label": "=left",
+            "run": [sys.executable, "-c", script, "a b; $HOME"],
+            "set": {"sim.seed": 7},
+        },
+        {"label": "right", "wait": "Turn it [bold]by hand"},
+    ]
+    plan = write_plan(
+        tmp_path, repeats=2, stations=stations, sweep={"pilots": {"samples": [64, 128]}}
+    )
+    run = ["campaign", "run", plan, "--out", tmp_path / "run"]
+    assert "input is closed" in accctl(*run, input="", status=1).stderr
+    assert "Turn it [bold]by hand" in accctl(*run, input="\n").stderr
+    assert (tmp_path / "moves").read_text() == "a b; $HOME|"
+    assert [
+        (d["label"], d["settings"]["pilots.samples"], d["repeat"])
+        for d in timeless(tmp_path / "run")
+    ] == [
+        (label, samples, repeat)
+        for label in ("=left", "right")
+        for samples in (64, 128)
+        for repeat in (0, 1)
+    ]
+    accctl("export", tmp_path / "run", tmp_path / "decisions.csv")
+    with (tmp_path / "decisions.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    assert [int(row["step"]) for row in rows] == list(range(8))
+    assert len({row["sum_rate"] for row in rows}) == 8
+
+
+def test_ctrl_c_finishes_the_step_and_a_second_writer_is_refused(tmp_path):
+    plan, out = write_plan(tmp_path, repeats=100_000), tmp_path / "run"
+    with subprocess.Popen(
+        command("campaign", "run", plan, "--out", out), stderr=subprocess.PIPE
+    ) as process:
+        try:
+            eventually(lambda: steps_in(out), 100)
+            with pytest.raises(InputError, match="another process is writing"):
+                take(plan, out)
+        finally:
+            process.send_signal(signal.SIGINT)
+        assert b"same command resumes" in process.communicate(timeout=30)[1]
+    with Run(out) as run:
+        assert None not in {dwell["step"] for dwell in run.dwells()}
+
+
+def test_a_changed_plan_bench_or_file_is_refused(tmp_path):
+    np.save(tmp_path / "h.npy", np.ones((32, 2)))
+    sim, out = {"channel": "h.npy"}, tmp_path / "run"
+    take(write_plan(tmp_path, sim), out)
+    with pytest.raises(InputError, match="repeats was 1, and is now 2"):
+        take(write_plan(tmp_path, sim, repeats=2), out)
+    with pytest.raises(InputError, match=r"sim.seed was the default, and is now 2"):
+        take(write_plan(tmp_path, sim | {"seed": 2}), out)
+    assert take(write_plan(tmp_path, sim | {"seed": 1}, label="renamed"), out) == 1
+    np.save(tmp_path / "h.npy", 2 * np.ones((32, 2)))
+    with pytest.raises(InputError, match=r"sim.channel was h-"):
+        take(tmp_path / "plan.toml", out)
+    with pytest.raises(InputError, match="holds other files"):
+        take(tmp_path / "plan.toml", tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        ({"sweep": {"training.stratgy": ["a"]}}, "did you mean 'strategy'"),
+        ({"sweep": {"training.strategy": ["sounded", "sonded"]}}, "did you mean 'sounded'"),
+        ({"sweep": {"strategy": ["sounded"]}}, "not a key like"),
+        ({"sweep": {"sim.seed": []}}, "at least 1"),
+        ({"repeats": 10**9}, "past the limits"),
+        ({"stations": [{"run": "turn 30"}]}, "stations.run"),
+        ({"stations": [{"lable": "x"}]}, "did you mean 'label'"),
+    ],
+)
+def test_a_wrong_plan_is_refused_before_any_step(tmp_path, keys, cause):
+    with pytest.raises(InputError, match=cause):
+        costs(Plan(write_plan(tmp_path, **keys)))
+
+
+def test_a_dry_run_brackets_the_real_cost_and_steps_keep_their_interval(tmp_path):
+    plan = write_plan(tmp_path, repeats=3, iq=True, interval_s=0.1, sweep=SWEEP)
+    said = accctl_json("campaign", "run", plan, "--out", tmp_path / "run", "--dry-run")
+    assert not (tmp_path / "run").exists()
+    take(plan, tmp_path / "run")
+    with Run(tmp_path / "run") as run:
+        dwells = list(run.dwells())
+    size = sum(path.stat().st_size for path in (tmp_path / "run").rglob("*"))
+    assert said["steps"] == 9
+    assert said["dwells"][0] <= len(dwells) <= said["dwells"][1]
+    assert said["disk_bytes"][0] <= size <= said["disk_bytes"][1]
+    moves = sum(
+        len(
+            set(zip(a["pixels"], a["chains"], strict=True))
+            ^ set(zip(b["pixels"], b["chains"], strict=True))
+        )
+        for a, b in pairwise(dwells)
+    )
+    assert said["relay_operations"][0] <= moves <= said["relay_operations"][1]
+    assert dwells[-1]["captured_ns"] - dwells[0]["captured_ns"] > 0.7e9
+
+
+def test_a_full_disk_stops_the_run_with_everything_earlier_intact(tmp_path):
+    plan, out = write_plan(tmp_path, repeats=30), tmp_path / "run"
+    take(plan, tmp_path / "whole")  # first, so that no compiled code has to be written below
+
+    def little_room():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (500_000, 500_000))
+
+    assert (
+        "disk full"
+        in accctl("campaign", "run", plan, "--out", out, status=1, preexec_fn=little_room).stderr
+    )
+    saved = timeless(out)
+    assert saved == timeless(tmp_path / "whole")[: len(saved)] != []
+    take(plan, out)
+    assert timeless(out) == timeless(tmp_path / "whole")
+
+
+def test_an_unplugged_board_is_survived_and_its_step_marked(tmp_path):
+    class Unplugger(Observer):
+        decisions = 0
+
+        def on_decision(self, decision):
+            self.decisions += 1
+            if self.decisions == 2:
+                emulator.unplug()
+
+        def on_fault(self, fault):
+            if self.decisions == 2 and "no such port" in fault["message"]:
+                emulator.plug()
+
+    scene = BenchConfig.of(array=SMALL, pilots={"users": 2}, training={"strategy": "sounded"})
+    with Emulator(scene) as emulator:
+        plan = tmp_path / "plan.toml"
+        plan.write_text(f"bench = {json.dumps(str(emulator.bench_path))}\nrepeats = 4\niq = true\n")
+        assert take(plan, tmp_path / "run", Unplugger()) == 4
+    with Run(tmp_path / "run") as run:
+        assert {fault["step"] for fault in run.faults() if fault["code"] == "link-lost"} == {2}
+        assert [decision["faults"] > 0 for decision in run.decisions()][2]
+        assert "SerNo" in next(run.setups())["devices"]["switch"]
+    again = accctl_json("replay", tmp_path / "run", "--step", 2)
+    assert again["choice"]["pixels"] == again["recorded"]["pixels"]
+
+
+def test_sigmf_reads_the_recordings(tmp_path):
+    np.save(tmp_path / "ramp.npy", 1000.0 * np.arange(1, 33))
+    write_bench(tmp_path, array=SMALL | {"wiring": "interleaved"}, sim={"channel": "ramp.npy"})
+    (tmp_path / "plan.toml").write_text('bench = "bench.toml"\niq = true')
+    take(tmp_path / "plan.toml", tmp_path / "run")
+    recording = sigmffile.fromfile(tmp_path / "run/iq/part-000000")
+    recording.validate()
+    with closing(sqlite3.connect(tmp_path / "run/run.sqlite")) as database:
+        masks = [mask for (mask,) in database.execute("SELECT mask FROM dwells ORDER BY id")]
+        assert database.execute("PRAGMA journal_mode").fetchone() == ("wal",)
+    assert [capture["accctl:mask"] for capture in recording.get_captures()] == masks
+    for capture in recording.get_captures():
+        pixels = np.flatnonzero(
+            np.unpackbits(np.frombuffer(bytes.fromhex(capture["accctl:mask"]), "u1"))
+        )
+        levels = abs(recording.read_samples(capture["core:sample_start"], 256))
+        np.testing.assert_allclose(levels[:, pixels % 4] - 1 - pixels, 0, atol=0.01)
