@@ -1,0 +1,98 @@
+"""`accctl study`"""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from accctl.cli import options, output
+from accctl.errors import InputError
+
+_SHOWN = {
+    "sum_rate": "Sum rate",
+    "best_sum_rate": "Best codeword",
+    "rmse_deg": "RMSE, deg",
+    "bound_deg": "Bound, deg",
+}
+
+
+def study(
+    plan: Annotated[
+        str, Argument(metavar="PLAN.toml", help="A plan file, or `paper` for the paper's figures.")
+    ],
+    out: Annotated[Path, Option(help="The folder for the results.")],
+    trials: Annotated[int | None, Option(min=1, help="Instead of the plan's trials.")] = None,
+    seed: Annotated[int | None, Option(min=0, help="Instead of the plan's seed.")] = None,
+    quick: Annotated[bool, Option("--quick", help="With `paper`: 2 trials, not 30.")] = False,
+    workers: Annotated[
+        int | None, Option(min=1, max=1024, help="Local processes; by default one a core.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+    ] = None,
+    timeout_s: Annotated[
+        float, Option(min=0.1, max=3600, help="The wait for the scheduler, and for a first worker.")
+    ] = 10.0,
+    as_json: options.Json = False,
+) -> None:
+    """Run seeded Monte-Carlo trials on the simulator, on local cores or a Dask cluster."""
+    of_paper = plan.strip().lower() == "paper"
+    if quick and not of_paper:
+        raise InputError("--quick belongs to `accctl study paper`; shorten a plan with --trials")
+    if workers is not None and scheduler is not None:
+        raise InputError("--workers counts local processes, so it cannot go with --scheduler")
+    from accctl_sim.studies import paper, results
+    from accctl_sim.studies.plan import load_study
+    from accctl_sim.studies.runner import run_study
+    from accctl_sim.studies.workers import cluster, local, usable_cores
+
+    files = results.TABLES + (paper.FILES if of_paper else ())
+    results.check_free(out, files)
+    if of_paper:
+        trials = trials or (paper.QUICK_TRIALS if quick else paper.TRIALS)
+        work = paper.paper_study(paper.Grid(), trials, 1 if seed is None else seed)
+    else:
+        work = load_study(Path(plan), trials, seed)
+    count = min(workers or usable_cores(), len(work))
+    with local(count) if scheduler is None else cluster(scheduler, timeout_s) as pool:
+        results.make_folder(out)
+        output.note(f"Simulating. Trainings: {len(work):,}. Cores: {pool.cores}.")
+        with output.progress("Trials") as update:
+            rows = run_study(work, pool, update)
+    summary = results.summarise(work, rows)
+    results.write_tables(out, rows, summary)
+    if of_paper:
+        paper.write_figures(paper.Grid(), work, summary, out)
+    if as_json:
+        written = [str(out / name) for name in files]
+        output.print_json(
+            {"trials": work.trials, "seed": work.seed, "summary": summary, "files": written}
+        )
+    elif not of_paper:
+        _show(list(work.settings[0].labels), summary)
+    output.note(f"Wrote {', '.join(files)} in {out}")
+
+
+def _show(keys: list[str], summary: list[dict[str, Any]]) -> None:
+    names = [name for name in _SHOWN if any(name in line for line in summary)]
+    headings = [key.partition(".")[2] for key in keys] + [_SHOWN[name] for name in names]
+    table = output.table(*headings, "Dwells", "Warned", left=range(len(keys)))
+    for line in summary:
+        table.add_row(
+            *(_label(line[key]) for key in keys),
+            *(_figure(line.get(name), line.get(f"{name}_se")) for name in names),
+            f"{line['dwells']:.0f}",
+            f"{line['warned']}/{line['trials']}",
+        )
+    output.out.print(table)
+
+
+def _label(value: Any) -> str:
+    return ",".join(map(str, value)) if isinstance(value, list) else str(value)
+
+
+def _figure(value: float | None, error: float | None) -> str:
+    if value is None:
+        return ""
+    places, sign = 4 if value < 1 else 2, output.glyphs("\u00b1", "+/-")
+    return f"{value:.{places}f}" + ("" if error is None else f" {sign} {error:.{places}f}")

@@ -1,0 +1,82 @@
+"""From trials to their summary, and from both to CSV files."""
+
+import csv
+import io
+import tempfile
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from accctl.errors import InputError
+from accctl.files.writing import new_file
+from accctl.records.cells import csv_cell
+from accctl_sim.studies.plan import Study
+from accctl_sim.studies.trial import Row
+
+TABLES = ("trials.csv", "summary.csv")
+
+_ROOT_MEAN_SQUARES = ("rmse_deg", "bound_deg")
+_MEANS = (
+    "sum_rate",
+    "best_sum_rate",
+    "compact_sum_rate",
+    "utility",
+    "measured_sum_rate",
+    "sources_found",
+    "dwells",
+)
+
+
+def mean(values: Sequence[float]) -> tuple[float, float | None]:
+    """With its standard error, which one value does not give."""
+    count = len(values)
+    error = float(np.std(values, ddof=1) / np.sqrt(count)) if count > 1 else None
+    return float(np.mean(values)), error
+
+
+def root_mean_square(values: Sequence[float]) -> tuple[float, float | None]:
+    """With its standard error to first order: that of the mean square, over twice the root."""
+    square, error = mean([value**2 for value in values])
+    return square**0.5, error and error / (2 * square**0.5)
+
+
+def summarise(study: Study, rows: list[list[Row]]) -> list[Row]:
+    summary = []
+    for setting, trials in zip(study.settings, rows, strict=True):
+        line = setting.labels | {"trials": len(trials)}
+        for name in _ROOT_MEAN_SQUARES + _MEANS:
+            if values := [row[name] for row in trials if row.get(name) is not None]:
+                average = mean if name in _MEANS else root_mean_square
+                line[name], line[f"{name}_se"] = average(values)
+        summary.append(line | {"warned": sum(bool(row["warnings"]) for row in trials)})
+    return summary
+
+
+def check_free(folder: Path, names: Iterable[str]) -> None:
+    if taken := [name for name in names if (folder / name).exists()]:
+        raise InputError(f"{folder} already holds {taken[0]}; choose another folder for --out")
+
+
+def make_folder(folder: Path) -> None:
+    """Call it before long work, so that the work is not wasted on a folder that takes no files."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise InputError(f"cannot write in the folder {folder}: {error.strerror}") from None
+
+
+def write_tables(folder: Path, rows: list[list[Row]], summary: list[Row]) -> None:
+    write_csv(folder / TABLES[0], [row for trials in rows for row in trials])
+    write_csv(folder / TABLES[1], summary)
+
+
+def write_csv(path: Path, rows: Sequence[Row]) -> None:
+    """A key that a row lacks is an empty cell."""
+    columns, text = list(dict.fromkeys(name for row in rows for name in row)), io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(columns)
+    writer.writerows([csv_cell(row.get(name)) for name in columns] for row in rows)
+    with new_file(path) as stream:
+        stream.write(text.getvalue().encode())

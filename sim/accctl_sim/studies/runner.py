@@ -1,0 +1,36 @@
+"""Every trial of a study, in an order that does not depend on the workers."""
+
+from collections import deque
+from collections.abc import Callable
+from itertools import islice, product
+from typing import Any
+
+from accctl.errors import AccctlError
+from accctl_sim.studies.plan import Study
+from accctl_sim.studies.trial import Row, run_trial, scene_seed
+from accctl_sim.studies.workers import Workers
+
+_QUEUED_A_CORE = 64  # enough that one slow trial leaves no core idle
+
+
+def run_study(
+    study: Study, workers: Workers, update: Callable[[int, int], None]
+) -> list[list[Row]]:
+    """Each setting's rows. Trial t has the same scene seed in every setting."""
+    rows: list[list[Row]] = [[] for _ in study.settings]
+    # Trial by trial, so that cheap and dear settings mix and the time left is a fair guess.
+    jobs = product(range(study.trials), enumerate(study.settings))
+    queue: deque[tuple[int, Row, Any]] = deque()
+    for done in range(len(study)):
+        update(done, len(study))
+        for trial, (number, setting) in islice(jobs, _QUEUED_A_CORE * workers.cores - len(queue)):
+            seed = scene_seed(study.seed, trial)
+            future = workers.submit(run_trial, setting.config, seed)
+            queue.append((number, {"trial": trial, "seed": seed}, future))
+        number, row, future = queue.popleft()
+        setting = study.settings[number]
+        try:
+            rows[number].append(setting.labels | row | future.result())
+        except AccctlError as error:
+            raise AccctlError(f"trial {row['trial']} with {setting}: {error}") from None
+    return rows

@@ -1,0 +1,94 @@
+"""Where trials run: in processes on this machine, or on a Dask cluster."""
+
+import logging
+import multiprocessing
+import os
+import signal
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+from contextlib import contextmanager
+from threading import Thread
+from typing import Any, NamedTuple
+
+from accctl.errors import AccctlError, InputError
+
+
+class Workers(NamedTuple):
+    submit: Callable[..., Any]  # (function, *arguments) to a future
+    cores: int
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def local(count: int) -> Iterator[Workers]:
+    """Use it from the main thread. No process outlives it."""
+    others = set(multiprocessing.active_children())
+    pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _die_with_parent)
+
+    def submit(*call: Any) -> Any:
+        if len(set(multiprocessing.active_children()) - others) >= count:
+            return pool.submit(*call)
+        # A new worker inherits this, so Ctrl-C cannot catch it even while it starts.
+        handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+        try:
+            return pool.submit(*call)
+        finally:
+            signal.signal(signal.SIGINT, handler)
+
+    try:
+        yield Workers(submit, count)
+    except BrokenExecutor:
+        raise AccctlError("a worker died; if memory ran out, use fewer --workers") from None
+    except BaseException:
+        for worker in set(multiprocessing.active_children()) - others:
+            worker.terminate()
+        raise
+    finally:
+        pool.shutdown()
+
+
+def _die_with_parent() -> None:
+    def watch() -> None:
+        parent = multiprocessing.parent_process()
+        assert parent is not None
+        parent.join()
+        os._exit(1)
+
+    Thread(target=watch, daemon=True).start()
+
+
+@contextmanager
+def cluster(address: str, timeout_s: float) -> Iterator[Workers]:
+    """The workers of a running Dask scheduler. Closing the client withdraws its tasks."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--scheduler needs Dask: pip install 'accctl[dask]'") from None
+    if not address.strip():
+        raise InputError("--scheduler needs an address, such as tcp://127.0.0.1:8786")
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # it logs what it also raises
+    try:
+        client = Client(address.strip(), timeout=timeout_s, set_as_default=False)
+    except (ValueError, TypeError) as error:
+        raise InputError(f"{address!r} is no Dask scheduler's address: {error}") from None
+    except (OSError, RuntimeError) as error:
+        raise AccctlError(f"no Dask scheduler answers at {address}: {error}") from None
+    try:
+        try:
+            client.wait_for_workers(1, timeout=timeout_s)
+        except TimeoutError:
+            raise AccctlError(f"the Dask scheduler at {address} has no workers") from None
+        cores = sum(client.nthreads().values())
+        yield Workers(lambda *call: client.submit(*call, pure=False), cores)
+    except AccctlError:
+        raise
+    except Exception as error:  # a cluster raises whatever its members met
+        raise AccctlError(
+            f"the Dask cluster at {address} failed ({type(error).__name__}: {error}); "
+            "its scheduler and workers must stay up, and have this version of accctl"
+        ) from None
+    finally:
+        client.close()
