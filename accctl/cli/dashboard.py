@@ -1,2 +1,42 @@
-def dashboard() -> None:
-    """Serve a live page."""
+"""`accctl dashboard`"""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Annotated
+
+from typer import Option
+
+from accctl.bench.addresses import CONTROL
+from accctl.cli.output import note, say
+from accctl.cli.remote import Control, Key, connect
+from accctl.errors import AccctlError, InputError
+from accctl.service.client import Client
+
+
+def dashboard(
+    control: Control = CONTROL,
+    key: Key = None,
+    port: Annotated[int, Option(min=0, max=65535, help="On loopback; 0 picks a free one.")] = 8050,
+    controls: Annotated[
+        bool, Option("--controls", help="Let the page train, start and stop.")
+    ] = False,
+) -> None:
+    """Serve a live page of the daemon, until Ctrl-C."""
+    serve_page(lambda: connect(control, key), port, controls)
+
+
+def serve_page(client: Callable[[], Client], port: int, controls: bool) -> None:
+    from accctl.dashboard.follower import following
+    from accctl.dashboard.web import WebServer
+
+    with suppress(KeyboardInterrupt), client() as lab:
+        lab.timeout_s = 1.0  # how soon a returning daemon, and Ctrl-C, are noticed
+        try:
+            lab.status()
+        except InputError:
+            raise
+        except AccctlError as error:
+            note(f"Waiting for the daemon: {error}")
+        with following(lab) as board, WebServer(port, board, client if controls else None) as web:
+            say(f"Open {web.url} ({'with controls' if controls else 'read-only'}). Ctrl-C ends it.")
+            web.serve_forever()

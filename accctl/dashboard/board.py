@@ -1,0 +1,163 @@
+"""What the page shows, kept up from the daemon's events in bounded memory."""
+
+import time
+from collections import deque
+from threading import Lock
+from typing import Any
+
+from accctl.dashboard.scan import Scan
+from accctl.service.results import Event
+
+_SILENCE_S = 2.5  # five missed status events
+_HISTORY_S = 300
+_STEP_S = 0.2
+_POINTS = int(_HISTORY_S / _STEP_S)
+
+
+class Board:
+    """One thread feeds it, and any may read it."""
+
+    def __init__(self, address: str) -> None:
+        self._lock = Lock()
+        self._address = address
+        self._heard: float | None = None
+        self._problem: str | None = None
+        self._notes: deque[dict[str, Any]] = deque(maxlen=20)
+        self._forget(None)
+
+    def _forget(self, boot: str | None) -> None:
+        """A restarted daemon may have another array and another objective."""
+        self._boot = boot
+        self._status: dict[str, Any] | None = None
+        self._pixels: list[int] = []
+        self._dwell: dict[str, Any] | None = None
+        self._held: dict[str, Any] | None = None
+        self._decision: dict[str, Any] | None = None
+        self._scan = Scan()
+        self._trace: deque[tuple[float, Any]] = deque(maxlen=2 * _POINTS)  # the marks too
+        self._marks: deque[tuple[float, Any]] = deque(maxlen=_POINTS)
+        self._known: deque[int] = deque(maxlen=64)  # a status may bring an earlier decision
+        self._missed, self._missed_s = 0, 0.0
+        self._changed = dict.fromkeys(["scan", "decision"], time.monotonic())
+
+    def take(self, event: Event) -> None:
+        data = event.data
+        with self._lock:
+            if data["boot"] != self._boot:
+                if self._boot is not None:
+                    self._note("restart", "The daemon has restarted", data["time_ns"], False)
+                self._forget(data["boot"])
+            elif not self._alive():
+                self._break_trace()
+            self._heard, self._problem = time.monotonic(), None
+            if event.missed and event.topic != "status":
+                self._missed, self._missed_s = self._missed + event.missed, time.time()
+            match event.topic:
+                case "status":
+                    self._on_status(data)
+                case "dwell":
+                    self._on_dwell(data)
+                case "decision":
+                    self._on_decision(data)
+                case "fault":
+                    self._on_fault(data)
+
+    def complain(self, problem: str) -> None:
+        with self._lock:
+            self._problem = problem
+
+    def view(self, since: float = 0.0) -> dict[str, Any]:
+        """All of it, but `scan` and `decision` only if they changed after the view at `since`."""
+        with self._lock:
+            now = time.monotonic()
+            view = {
+                "at": now,
+                "address": self._address,
+                "alive": self._alive(),
+                "silent_s": self._heard and now - self._heard,
+                "problem": self._problem,
+                "status": self._status,
+                "pixels": self._pixels,
+                "dwell": self._dwell,
+                "held": self._held,
+                "trace": _recent(self._trace, now),
+                "marks": _recent(self._marks, now),
+                "notes": list(self._notes),
+                "missed": {"count": self._missed, "at_s": self._missed_s},
+            }
+            if self._changed["scan"] >= since:
+                view["scan"] = self._scan.view()
+            if self._changed["decision"] >= since:
+                view["decision"] = self._decision
+            return view
+
+    def _alive(self) -> bool:
+        return self._heard is not None and time.monotonic() - self._heard < _SILENCE_S
+
+    def _on_status(self, status: dict[str, Any]) -> None:
+        # It carries what happened before we came, and what we missed.
+        if status["decision"]:
+            self._on_decision(status["decision"])
+        if status["fault"]:
+            self._on_fault(status["fault"])
+        if status["state"] not in ("training", "holding"):
+            self._break_trace()
+        if (
+            status["state"] != "training"
+            and self._held
+            and self._held["pixels"] != status["pixels"]
+        ):
+            self._held = None  # someone has set other pixels
+        self._status = {key: value for key, value in status.items() if key != "decision"}
+        self._pixels, self._dwell = status["pixels"], self._dwell or status["dwell"]
+
+    def _on_dwell(self, dwell: dict[str, Any]) -> None:
+        self._dwell, self._pixels = dwell, dwell["pixels"]
+        if dwell["index"] is None:
+            self._held = _reading(dwell)
+            _append(self._trace, dwell)
+            return
+        if dwell["index"] == 0 or dwell["index"] < self._scan.index:
+            self._scan = Scan()
+        self._scan.add(dwell)
+        self._changed["scan"] = time.monotonic()
+
+    def _on_decision(self, decision: dict[str, Any]) -> None:
+        if decision["decided_ns"] in self._known:
+            return
+        self._known.append(decision["decided_ns"])
+        self._decision, self._held = decision, _reading(decision)
+        self._changed["decision"] = time.monotonic()
+        # One from before we came is not marked: its age is unknown, as the clocks may differ.
+        if self._status is not None and _append(self._marks, decision):
+            self._trace.append(self._marks[-1])
+
+    def _on_fault(self, fault: dict[str, Any]) -> None:
+        self._note(fault["code"], fault["message"], fault["at_ns"], True)
+
+    def _note(self, code: str, message: str, at_ns: int, fault: bool) -> None:
+        note = {"code": code, "message": message, "at_s": at_ns / 1e9, "fault": fault}
+        if note not in self._notes:
+            self._notes.appendleft(note)
+
+    def _break_trace(self) -> None:
+        if self._trace and self._trace[-1][1] is not None:
+            self._trace.append((self._trace[-1][0], None))
+
+
+def _reading(measured: dict[str, Any]) -> dict[str, Any]:
+    keys = ("pixels", "sum_rate", "sinr_db", "angles_deg", "warnings")
+    return {key: measured.get(key) for key in keys}
+
+
+def _append(series: deque[tuple[float, Any]], measured: dict[str, Any]) -> bool:
+    """Add a point, unless the last one is too young."""
+    now, angles = time.monotonic(), measured.get("angles_deg")
+    if series and now - series[-1][0] < _STEP_S:
+        return False
+    series.append((now, measured["sum_rate"] if angles is None else angles))
+    return True
+
+
+def _recent(series: deque[tuple[float, Any]], now: float) -> list[tuple[float, Any]]:
+    return [(round(at - now, 2), value) for at, value in series if now - at < _HISTORY_S]

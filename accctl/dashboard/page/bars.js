@@ -1,0 +1,38 @@
+// Each user's SINR, and each chain's level.
+
+import { BLUE, Plot, RED, changed, limits, write } from "./plots.js";
+
+const NEAR_CLIPPING_DBFS = -1;
+
+function chart(id, xLabel) {
+  const plot = new Plot(id, xLabel);
+  plot.x.ticker.min_interval = 1;
+  return { plot, bars: plot.layer("vbar", ["x", "bottom", "top", "fill_color"], { width: 0.72, line_color: null }) };
+}
+
+export const users = { ...chart("users", "user"), draw: drawUsers };
+export const levels = { ...chart("levels", "chain"), draw: drawLevels };
+
+function drawUsers({ status, held, decision }) {
+  const angles = status.objective === "angle";
+  const values = (angles ? decision?.source_snr_db : held?.sinr_db) ?? [];
+  if (!changed("users", angles, values)) return;
+  write("users-title", angles ? "SNR" : "SINR");
+  users.plot.x.axis_label = angles ? "source" : "user";
+  users.bars(values.map((top, x) => ({ x, bottom: 0, top, fill_color: top < 0 && !angles ? RED : BLUE })));
+  const [low, high] = limits([0, ...values], 10);
+  users.plot.frame(-0.6, Math.max(1, values.length) - 0.4, Math.max(low, -30), high);
+}
+
+function drawLevels({ status: { array, full_scale }, dwell }) {
+  if (!changed("levels", array.chains, full_scale, dwell?.peaks)) return;
+  write("levels-note", full_scale ? "dBFS" : "dB");
+  const values = (dwell?.peaks ?? []).map((peak) => 20 * Math.log10(peak / (full_scale || 1)));
+  const [low, high] = limits(full_scale ? [-1, -40, ...values] : values, 20), bottom = low - 20;
+  levels.bars(values.map((value, n) => {
+    const dead = !Number.isFinite(value), clipping = full_scale && value > NEAR_CLIPPING_DBFS;
+    const top = dead ? bottom + 2 : value; // a stub, so that a dead chain is seen
+    return { x: dwell.chains[n], bottom, top, fill_color: dead || clipping ? RED : "#6f93b8" };
+  }));
+  levels.plot.frame(-0.6, array.chains - 0.4, bottom, high);
+}

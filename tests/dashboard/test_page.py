@@ -1,0 +1,104 @@
+"""The page in headless Chromium."""
+
+import json
+
+import numpy as np
+import pytest
+from selenium.webdriver.support.ui import Select
+
+from accctl import Client
+from accctl.service.child import child_daemon
+from tests.dashboard.support import chromium, serving
+from tests.support import FREE_PORTS, eventually, write_bench
+
+MARKUP = '<img src="x" onerror="alert(1)"><b>Bench & co</b>'
+# The data of one layer of a panel's plot.
+DRAWN = """
+const [panel, layer, column] = arguments;
+return import(`./${panel}.js`).then(({ plot }) =>
+  Array.from(plot.figure.renderers[layer].data_source.data[column]));
+"""
+
+
+@pytest.fixture
+def browser():
+    with chromium() as browser:
+        browser.set_window_size(1366, 768)
+        yield browser
+
+
+class Page:
+    def __init__(self, browser, url):
+        self.browser, self.url = browser, url
+        browser.get(url)
+
+    def __getitem__(self, name):
+        return self.browser.find_element("id", name)
+
+    def wait(self, name, text):
+        eventually(lambda: text in self[name].text, 40)
+
+    def drawn(self, panel, layer, column="x"):
+        return self.browser.execute_script(DRAWN, panel, layer, column)
+
+    def check_quiet(self):
+        """No error in the console, and no request to anyone else."""
+        assert [line for line in self.browser.get_log("browser") if line["level"] == "SEVERE"] == []
+        log = [
+            json.loads(line["message"])["message"] for line in self.browser.get_log("performance")
+        ]
+        urls = [m["params"]["request"]["url"] for m in log if m["method"].endswith("WillBeSent")]
+        assert f"{self.url}bokeh.min.js" in urls
+        assert [url for url in urls if not url.startswith((self.url, "data:"))] == []
+
+
+def test_the_page_follows_a_training_and_a_restart(browser, tmp_path):
+    control = f"ipc://{tmp_path}/c"  # the same address twice, with no race for a port
+    service = FREE_PORTS | {"control": control, "label": MARKUP}
+    with serving("dashboard", "--control", control, "--port", 0, "--controls") as (url, _):
+        page = Page(browser, url)
+        page.wait("banner", "Waiting for the daemon")
+
+        with child_daemon(write_bench(tmp_path, service=service)), Client(control, 20) as lab:
+            page.wait("state", "Idle")
+            assert not page["banner"].is_displayed()
+            assert (page["label"].text, page["simulated"].text) == (MARKUP, "Simulated")
+            assert page["label"].find_elements("css selector", "*") == []
+            with lab.lease(MARKUP):
+                page.wait("lease", f"Leased to {MARKUP}")
+                assert page["lease"].find_elements("css selector", "*") == []
+
+            Select(page["strategy"]).select_by_visible_text("exhaustive")
+            page["train"].click()
+            decision = eventually(lambda: lab.status().decision)
+            page.wait("scan-note", f"exhaustive: {decision.dwells} dwells")
+            page.wait("headline", f"{decision.sum_rate:.1f} bit/s/Hz")
+            assert page.drawn("array", 1) == decision.pixels
+            assert len(page.drawn("scan", 1)) == decision.dwells - 1
+            assert page.drawn("scan", 2) == [decision.offset]
+
+            angles = np.deg2rad(page.drawn("beam", 1))
+            steering = np.exp(1j * np.pi * np.outer(decision.pixels, np.sin(angles)))
+            gain = abs((np.array(decision["combiners"][0]) @ [1, -1j]) @ steering)
+            expected = np.maximum(20 * np.log10(gain / gain.max()), -30)
+            assert page.drawn("beam", 1, "y") == pytest.approx(expected, abs=1e-3)
+
+        page.wait("banner", "The daemon is gone")
+        assert not page["train"].is_enabled()
+
+        other = {
+            "array": {"pixels": 48, "chains": 6},
+            "training": {"objective": "angle", "strategy": "adaptive"},
+            "sim": {"angles_deg": [-20, 30], "snr_db": 10},
+        }
+        with child_daemon(write_bench(tmp_path, service=service, **other)), Client(control) as lab:
+            page.wait("array-note", "48 pixels, 6 chains: none is set")
+            assert not page["banner"].is_displayed()
+            assert "restarted" in page["notes"].text
+            assert (page["headline"].text, page.drawn("scan", 1)) == ("", [])
+            page["train"].click()
+            page.wait("scan-note", "adaptive: ")
+            eventually(lambda: page.drawn("beam", 2))
+            assert page.drawn("beam", 2) == pytest.approx([-20, 30], abs=1)
+        page.check_quiet()
+    page.wait("banner", "The dashboard has stopped")
