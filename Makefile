@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench check-install clean
+.PHONY: demo test lint bench soak check-install clean
 
 demo: .venv/.installed
 	$(BIN)/accctl demo
@@ -18,6 +18,9 @@ lint: .venv/.installed
 
 bench: .venv/.installed
 	$(BIN)/python -m benchmarks $(ONLY)
+
+soak: .venv/.installed
+	$(BIN)/python -m benchmarks.soak $(MINUTES)
 
 check-install: .venv/.installed
 	$(BIN)/python tests/check_install.py

@@ -35,7 +35,7 @@ class Bench:
         self.switch_link = Link("switch", self.switch, config.switch.identity)
         self.frontend_link = Link("frontend", self.frontend)
         self.simulator = self.frontend if isinstance(self.frontend, Simulated) else None
-        self.simulated = self.simulator is not None or config.switch.driver == "sim"
+        self.simulated = self.simulator is not None or config.simulated
         settle_s = config.switch.settle_s
         self.settle_s = self.switch.settle_s if settle_s is None else settle_s
         self.relays: RelayCounts | None = None
@@ -45,7 +45,7 @@ class Bench:
         self.route = Route()
         self._links = (self.switch_link, self.frontend_link)
         self._commanded = Route()
-        self._in_force = self._settled = False
+        self._open = self._in_force = self._settled = False
         self._switched_at = float("-inf")
         self._captures = 0
 
@@ -87,9 +87,13 @@ class Bench:
             self._in_force = False
             self.set(())
             undo.pop_all()
+        self._open = True
 
     def close(self) -> None:
         """Leave the switch in its safe state and let go of both devices."""
+        if not self._open:
+            return
+        self._open = False
         self.cancel.clear()
         try:
             self._persist(lambda: self._hold(Route()), _CLOSING_PATIENCE_S)
@@ -159,13 +163,22 @@ class Bench:
                 self._hold(route)
         self.route = route
 
-    def heal(self) -> bool:
-        """Try once to bring both devices back, with the route restored."""
+    def heal(self, routine: bool = False) -> bool:
+        """Try once to bring both devices back, with the route restored.
+
+        After a fault, success is news; in a `routine` return, failure is.
+        """
         try:
-            self._take(self.route, 16, decisive=True)
-        except DeviceError:
+            if self._open:
+                self._take(self.route, 16, decisive=True)
+            else:
+                self.connect()
+        except DeviceError as error:
+            if routine:  # nobody knows yet that anything is wrong
+                self.report(error.code, str(error))
             return False
-        self.report("recovered", "both devices answer again")
+        if not routine:
+            self.report("recovered", "both devices answer again")
         return True
 
     def dwell(

@@ -179,6 +179,7 @@ class OnlineSection(Section):
 class SimSection(Section):
     seed: Index = 1
     channel: Located | None = None
+    emulated: bool = False  # the real drivers reach the emulator
     step: Annotated[Index, Field(lt=2**62)] | None = None
     variable: str | None = None
     axes: str | None = None
@@ -215,7 +216,10 @@ class RecordsSection(Section):
 class ServiceSection(Section):
     control: Address = CONTROL
     events: Address = EVENTS
+    metrics: Address | None = None
+    keys: Located | None = None
     insecure: bool = False
+    label: Annotated[str, Field(max_length=200)] = ""
 
 
 class BenchConfig(Section):
@@ -249,6 +253,10 @@ class BenchConfig(Section):
             table, _, name = key.strip().lower().partition(".")
             tables.setdefault(table, {})[name] = value
         return validate(BenchConfig, tables, "bench", folder)
+
+    @property
+    def simulated(self) -> bool:
+        return self.sim.emulated or "sim" in (self.switch.driver, self.frontend.driver)
 
     def to_toml(self) -> str:
         """The keys that were given, with absolute paths."""

@@ -55,6 +55,12 @@ class Campaign:
                     on_progress(recorder.steps, plan.steps)
         return recorder.steps
 
+    def abort(self) -> None:
+        """Drop the step in hand too. It may be called from another thread."""
+        self.stopping = True
+        if self.bench is not None:
+            self.bench.cancel.set()
+
     def _open(self, config: BenchConfig, recorder: Recorder, hardware: ExitStack) -> Trainer:
         """Devices stay open where they can: opening a radio again changes its phases."""
         if self.bench is None or not self.bench.adopt(config):

@@ -1,6 +1,5 @@
 """The command line. Commands import their heavy parts when they run, so that it starts quickly."""
 
-import logging
 import os
 import signal
 import sys
@@ -19,6 +18,7 @@ from accctl.cli import (
     doctor,
     export,
     init,
+    keys,
     locate,
     remote,
     replay,
@@ -26,7 +26,7 @@ from accctl.cli import (
     serve,
     train,
 )
-from accctl.cli.output import complain
+from accctl.cli.output import complain, log_to_stderr
 from accctl.errors import AccctlError, InputError
 
 
@@ -62,6 +62,7 @@ def build_app() -> typer.Typer:
         calibrate.calibrate,
         locate.locate,
         serve.serve,
+        keys.keys,
     ):
         app.command()(command)
     app.add_typer(campaign.app, name="campaign", rich_help_panel="Records")
@@ -77,7 +78,7 @@ def build_app() -> typer.Typer:
 
 def main() -> None:
     """Exit status: 0 done, 2 bad input, 1 a failure at run time."""
-    logging.basicConfig(format="%(levelname)s %(message)s")
+    log_to_stderr()
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # unwind, so the switch is left safe
     # Idle BLAS threads spin, and every matrix here is small.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

@@ -8,6 +8,7 @@ from typer import Option
 
 from accctl.cli import options, recorded
 from accctl.cli.output import note_simulation, print_json, say
+from accctl.cli.remote import Key, connect
 from accctl.errors import InputError
 
 
@@ -21,6 +22,7 @@ def calibrate(
         Path | None, Option(help="Instead of the bench file's calibration.file.")
     ] = None,
     control: Annotated[str | None, Option(help="Have the daemon at this address do it.")] = None,
+    key: Key = None,
     snapshots: Annotated[Path | None, Option(help="Calibrate from this file, not a bench.")] = None,
     truth: recorded.Truth = None,
     places: recorded.Places = None,
@@ -41,11 +43,9 @@ def calibrate(
     elif angle_deg is None:
         raise InputError("say where the source is, with --angle-deg")
     elif control is not None:
-        from accctl.cli.remote import connect
-
         if out is not None:
             raise InputError("a daemon keeps its calibration in its own calibration.file")
-        with connect(control) as lab:
+        with connect(control, key) as lab:
             status = lab.status()
             note_simulation(status.simulated, status["devices"])
             result = lab.calibrate(angle_deg, range_m)

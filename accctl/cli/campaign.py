@@ -2,6 +2,7 @@
 
 import signal
 import sys
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -9,6 +10,7 @@ from typer import Argument, Exit, Option, Typer
 
 from accctl.cli import options
 from accctl.cli.output import complain, err, note, print_json, progress, say
+from accctl.cli.remote import Key, connect
 from accctl.errors import AccctlError, InputError
 
 if TYPE_CHECKING:
@@ -27,6 +29,10 @@ def run(
     dry_run: Annotated[
         bool, Option("--dry-run", help="Check the plan and print its cost.")
     ] = False,
+    control: Annotated[
+        str | None, Option(help="Lease the devices from the daemon at this address meanwhile.")
+    ] = None,
+    key: Key = None,
     as_json: options.Json = False,
 ) -> None:
     """Take a plan's steps. The same command again resumes."""
@@ -42,14 +48,18 @@ def run(
     expected = costs(plan)
     check_commands(plan)
     if dry_run or out is None:
-        if "sim" in (plan.bench.switch.driver, plan.bench.frontend.driver):
+        if plan.bench.simulated:
             note("Simulating.")
         _print_costs(plan.steps, expected, as_json)
         return
     campaign = Campaign(plan, out, Terminal(), _ask)
     _end_gently_on_signals(campaign)
-    with progress("Steps") as update:
-        done = campaign.run(update)
+    with ExitStack() as stack:
+        if control is not None:
+            lab = stack.enter_context(connect(control, key))
+            name = f"campaign {out.name}"[:64]
+            stack.enter_context(lab.lease(name, devices=True, on_lost=campaign.abort))
+        done = campaign.run(stack.enter_context(progress("Steps")))
     if as_json:
         print_json({"steps": plan.steps, "done": done})
     else:

@@ -13,7 +13,7 @@ def doctor(bench: options.BenchPath, as_json: options.Json = False) -> None:
     config = options.configure(bench, {})
     from accctl.doctor import examine
 
-    if "sim" in (config.switch.driver, config.frontend.driver):
+    if config.simulated:
         note(f"Simulating. Switch: {config.switch.driver}. Front-end: {config.frontend.driver}.")
     with progress("Examining") as update:
         findings = list(examine(config, update))

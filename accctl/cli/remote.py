@@ -18,42 +18,47 @@ Control = Annotated[
     str,
     Option(envvar="ACCCTL_CONTROL", help="The daemon's control address, or its bench file."),
 ]
+Key = Annotated[Path | None, Option(envvar="ACCCTL_KEY", help="Your file from `accctl keys`.")]
 
 
-def connect(control: str) -> Client:
+def connect(control: str, key: Path | None) -> Client:
     if control.lower().endswith(".toml"):
         control = options.configure(Path(control), {}).service.control
-    return Client(control)
+    return Client(control, key=key)
 
 
-def status(control: Control = CONTROL, as_json: options.Json = False) -> None:
+def status(control: Control = CONTROL, key: Key = None, as_json: options.Json = False) -> None:
     """Show the daemon's state and its latest decision."""
-    with connect(control) as lab:
+    with connect(control, key) as lab:
         _report(lab.status(), as_json)
 
 
 def start(
-    strategy: options.Strategy = None, control: Control = CONTROL, as_json: options.Json = False
+    strategy: options.Strategy = None,
+    control: Control = CONTROL,
+    key: Key = None,
+    as_json: options.Json = False,
 ) -> None:
     """Enter the online loop: train, hold the choice, and train again when due."""
-    with connect(control) as lab:
+    with connect(control, key) as lab:
         _report(lab.start(strategy), as_json)
 
 
-def stop(control: Control = CONTROL, as_json: options.Json = False) -> None:
+def stop(control: Control = CONTROL, key: Key = None, as_json: options.Json = False) -> None:
     """Leave the online loop and cancel any training. The daemon keeps running."""
-    with connect(control) as lab:
+    with connect(control, key) as lab:
         _report(lab.stop(), as_json)
 
 
 def set_pixels(
     pixels: Annotated[list[str], Argument(help="One pixel a chain, such as 0,4,8-11.")],
     control: Control = CONTROL,
+    key: Key = None,
     as_json: options.Json = False,
 ) -> None:
     """Switch to the given pixels."""
     chosen = sorted(options.numbers(" ".join(pixels)))
-    with connect(control) as lab:
+    with connect(control, key) as lab:
         now = lab.status()
         note_simulation(now.simulated, now["devices"])
         mask = lab.set(chosen)
@@ -67,6 +72,7 @@ def capture(
     file: Annotated[Path, Argument(help="A new .npz file: the samples and what they belong to.")],
     samples: Annotated[int | None, Option(help="Samples on each chain.")] = None,
     control: Control = CONTROL,
+    key: Key = None,
     as_json: options.Json = False,
 ) -> None:
     """Save a snapshot of the pixels that are set."""
@@ -77,7 +83,7 @@ def capture(
 
     if file.suffix.lower() not in (".npz", ".npy"):
         raise InputError(f"{file} must end in .npz, or in .npy for the samples alone")
-    with connect(control) as lab, new_file(file) as stream:
+    with connect(control, key) as lab, new_file(file) as stream:
         now = lab.status()
         note_simulation(now.simulated, now["devices"])
         shot = lab.capture(samples)
@@ -94,13 +100,14 @@ def capture(
 
 def watch(
     control: Control = CONTROL,
+    key: Key = None,
     dwells: Annotated[bool, Option("--dwells", help="Show every dwell too.")] = False,
     count: Annotated[int | None, Option(min=1, help="Exit after this many decisions.")] = None,
     as_json: Annotated[bool, Option("--json", help="Print one JSON object a line.")] = False,
 ) -> None:
     """Follow the daemon's decisions and faults, starting with the latest decision."""
     topics = ["decision", "fault", "status", *["dwell"] * dwells]
-    with connect(control) as lab, lab.events(*topics) as events:
+    with connect(control, key) as lab, lab.events(*topics) as events:
         now = lab.status()
         note_simulation(now.simulated, now["devices"])
         latest, shown, silent = None, 0, False
@@ -162,6 +169,8 @@ def _report(now: Status, as_json: bool) -> None:
     say(f"Decision:  {decisions.one_line(now.decision) if now.decision else 'none yet'}")
     if used := now["calibration"]:
         say(f"Calibration: {used['file']} ({used['id']}), {used['stale'] or 'fresh'}")
+    if now.lease:
+        say(f"Leased to: {now.lease['name']} {now.lease['client']}")
     if now.fault:
         say(f"Last fault: {now.fault['code']}: {now.fault['message']}")
 

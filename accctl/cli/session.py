@@ -17,7 +17,7 @@ class Terminal(Observer):
         self._noted = False
 
     def on_setup(self, config: BenchConfig, devices: dict[str, str]) -> None:
-        if not self._noted and "sim" in (config.switch.driver, config.frontend.driver):
+        if not self._noted and config.simulated:
             self._noted = True
             note_simulation(True, devices)
 

@@ -1,7 +1,14 @@
 """`accctl train`"""
 
+from typing import Annotated, Any
+
+from typer import Option
+
 from accctl.cli import decisions, options
-from accctl.cli.output import print_json
+from accctl.cli.output import note_simulation, print_json, progress
+from accctl.cli.remote import Key, connect
+from accctl.errors import InputError
+from accctl.service.client import Client
 
 
 def train(
@@ -18,12 +25,19 @@ def train(
     decimal: options.Decimal = None,
     step: options.Step = None,
     record: options.Record = None,
+    control: Annotated[str | None, Option(help="Have the daemon at this address train.")] = None,
+    key: Key = None,
     as_json: options.Json = False,
 ) -> None:
-    """Train once, with no daemon: on a bench, or on a channel file."""
+    """Train once, on a bench or a channel file, or through a daemon."""
     scene = options.scene(
         channel, chains, modules, families, snr_db, seed, variable, axes, decimal, step
     )
+    if control is not None:
+        if bench or record or any(value is not None for value in scene.values()):
+            raise InputError("with --control the daemon's bench is used; give only --strategy")
+        _on_daemon(connect(control, key), strategy, as_json)
+        return
     config = options.configure(
         bench, scene | {"training.strategy": strategy, "records.folder": record}
     )
@@ -32,7 +46,19 @@ def train(
     with opened(config) as trainer:
         decision = train_with_progress(trainer)
         # Printed before the bench closes, so that a failure to close cannot lose it.
-        if as_json:
-            print_json(decision)
-        else:
-            decisions.show(decision, config.array.pixels)
+        _show(decision, config.array.pixels, as_json)
+
+
+def _on_daemon(client: Client, strategy: str | None, as_json: bool) -> None:
+    with client, progress("Training") as update:
+        status = client.status()
+        note_simulation(status.simulated, status["devices"])
+        decision = client.train(strategy, update)
+    _show(decision, status["array"]["pixels"], as_json)
+
+
+def _show(decision: dict[str, Any], pixels: int, as_json: bool) -> None:
+    if as_json:
+        print_json(decision)
+    else:
+        decisions.show(decision, pixels)

@@ -1,9 +1,11 @@
 """A client of the daemon."""
 
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from itertools import count
 from operator import index
+from pathlib import Path
 from typing import Any, Self
 
 import zmq
@@ -11,6 +13,8 @@ import zmq
 from accctl.bench.addresses import CONTROL, host_of, tidy, with_host
 from accctl.errors import AccctlError, CancelledError, DeviceError, InputError
 from accctl.service import wire
+from accctl.service.holding import Renewer
+from accctl.service.keys import client_key
 from accctl.service.results import Capture, Decision, Status
 from accctl.service.subscription import Subscription, connected
 
@@ -34,7 +38,12 @@ class Client:
     training is no time-out, because the client pings the daemon while it waits.
     """
 
-    def __init__(self, address: str = CONTROL, timeout_s: float = 5.0) -> None:
+    def __init__(
+        self, address: str = CONTROL, timeout_s: float = 5.0, key: Path | str | None = None
+    ) -> None:
+        """`key` is this client's file from `accctl keys`, if the daemon has keys."""
+        self._key_file, self._key = key, None if key is None else client_key(Path(key))
+        self._lease: str | None = None
         self.address = tidy(address)
         self.timeout_s = timeout_s
         self._ids = count()
@@ -88,9 +97,35 @@ class Client:
         """Leave the online loop and cancel any training."""
         return _status(self._request("stop"))
 
+    @contextmanager
+    def lease(
+        self,
+        name: str,
+        ttl_s: float = 5.0,
+        devices: bool = False,
+        on_lost: Callable[[], None] | None = None,
+    ) -> Iterator[None]:
+        """Hold the bench alone, under a name that others see. It is freed `ttl_s` after a crash.
+
+        With `devices`, the daemon closes them meanwhile so that this process can open them.
+        `on_lost` is called, from another thread, if the lease is revoked or expires.
+        """
+        args = {"name": name, "ttl_s": float(ttl_s), "devices": devices}
+        token = self._request("lease", args)["lease"]
+        with Client(self.address, ttl_s / 2, self._key_file) as second:
+            self._lease = second._lease = token
+            renewer = Renewer(lambda: second._request("renew"), ttl_s, on_lost)
+            try:
+                yield
+            finally:
+                renewer.stop()
+                with suppress(AccctlError):  # lost already, or it will expire
+                    self._request("release")
+                self._lease = None
+
     def events(self, *topics: str) -> Subscription:
         """Subscribe to these topics, or to all. Every event after this returns is accounted for."""
-        return Subscription(self._events_address, topics, self.timeout_s)
+        return Subscription(self._events_address, topics, self.timeout_s, self._key)
 
     def _events_address(self) -> str:
         address = self.status().events
@@ -104,7 +139,7 @@ class Client:
         on_progress: Callable[[int, int], None] | None = None,
     ) -> Any:
         if self._socket is None:
-            self._socket = connected(zmq.DEALER, self.address)
+            self._socket = connected(zmq.DEALER, self.address, self._key)
         try:
             reply = self._exchange(self._socket, op, args, on_progress)
         except BaseException:
@@ -124,7 +159,7 @@ class Client:
     ) -> Any:
         request_id, ping_id = next(self._ids), next(self._ids)
         try:
-            request = wire.encode({"id": request_id, "op": op, "args": args})
+            request = wire.encode({"id": request_id, "op": op, "args": args, "lease": self._lease})
         except OverflowError:
             raise InputError("a number in the request is too large") from None
         heard = time.monotonic()
@@ -142,7 +177,8 @@ class Client:
         except zmq.Again:
             pass
         raise AccctlError(
-            f"no answer from {self.address} in {self.timeout_s:g} s; is `accctl serve` running?",
+            f"no answer from {self.address} in {self.timeout_s:g} s; is `accctl serve` running"
+            + (", and does it list this key?" if self._key else "? If it has keys, give yours."),
             "timeout",
         )
 

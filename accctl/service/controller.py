@@ -5,17 +5,17 @@ import time
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
+from contextlib import suppress
 from functools import partial
 from threading import Condition, Thread
 from typing import Any
-
-import numpy as np
 
 from accctl.bench.observer import Observer, Snapshot
 from accctl.bench.online import OnlineLoop
 from accctl.bench.trainer import Trainer
 from accctl.codebook import pack
 from accctl.errors import AccctlError, CancelledError, DeviceError
+from accctl.service.captures import capture
 from accctl.service.states import State, move
 from accctl.service.wire import MAX_QUEUED
 
@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 
 Work = Callable[[], Any]
 
-_HEAL_S = 1.0
+_HEAL_S, _WAKE_S = 1.0, 0.25
 
 
 class Controller(Observer):
@@ -37,7 +37,10 @@ class Controller(Observer):
         self._next_step = 0.0
         self._jobs: deque[tuple[Work, Future[Any]]] = deque()
         self._changed = Condition()
-        self._closing = False
+        self._closing = self._lending = self._at_work = False
+        self._notices: deque[tuple[str, str]] = deque()
+        #: Grows for as long as the hardware thread is not stuck.
+        self.signs_of_life = 0
         self.progress: dict[str, Any] | None = None
         self._latest: dict[str, Any] = dict.fromkeys(["decision", "dwell", "fault"])
         self._thread = Thread(target=self._run, name="hardware", daemon=True)
@@ -70,7 +73,7 @@ class Controller(Observer):
     def capture(self, samples: int | None) -> Future[Any]:
         count = self._trainer.problem.objective.samples if samples is None else samples
         self._bench.check_samples(count)
-        return self._submit_to_devices(lambda: self._capture(count))
+        return self._submit_to_devices(lambda: capture(self._trainer, count))
 
     def calibrate(self, angle_deg: float, range_m: float | None) -> Future[Any]:
         self._trainer.calibrator.check_target()
@@ -78,19 +81,50 @@ class Controller(Observer):
 
     def start(self, strategy: str | None) -> None:
         name = self._trainer.strategy_name(strategy)
+        self._refuse_if_lent()
         with self._changed:
             if self._loop is None or self._loop.strategy != name:
                 self._loop = OnlineLoop(self._trainer, name)
             self._changed.notify()
 
-    def stop(self) -> Future[Any]:
-        """Leave the online loop and cancel all work. Done once the bench is at rest."""
+    def working(self) -> bool:
+        return bool(self._loop or self._jobs or self._at_work)
+
+    def lend(self, result: Any) -> Future[Any]:
+        """Let go of the devices. The future then gives `result`."""
+        self._lending = True
+
+        def let_go() -> Any:
+            self._state = move(self._state, State.LENT)
+            with suppress(DeviceError):  # reported as a fault; the holder will meet it too
+                self._bench.close()
+            return result
+
+        return self._submit(let_go)
+
+    def take_back(self) -> Future[Any]:
+        self._lending = False
+        return self._submit(dict)  # any job ends the lent state
+
+    def stop(self, notice: tuple[str, str] | None = None) -> Future[Any]:
+        """Leave the online loop and cancel all work. Done once the bench is at rest.
+
+        `notice` is the code and message of a fault to report.
+        """
+
+        def stopped() -> None:
+            self._bench.cancel.clear()
+            while self._notices:
+                self._bench.report(*self._notices.popleft())
+
+        if notice is not None:
+            self._notices.append(notice)
         with self._changed:
             self._loop = None
             self._bench.cancel.set()
             while self._jobs:
                 self._jobs.popleft()[1].set_exception(CancelledError("stopped before it began"))
-            return self._submit(self._bench.cancel.clear)
+            return self._submit(stopped)
 
     def close(self) -> None:
         with self._changed:
@@ -100,6 +134,7 @@ class Controller(Observer):
 
     def on_dwell(self, dwell: dict[str, Any], snapshot: Snapshot) -> None:
         self._latest["dwell"] = dwell
+        self.signs_of_life += 1
         if self.progress is not None:
             self.progress = self.progress | {"dwells": dwell["index"] + 1}
 
@@ -108,6 +143,7 @@ class Controller(Observer):
 
     def on_fault(self, fault: dict[str, Any]) -> None:
         self._latest["fault"] = fault
+        self.signs_of_life += 1
 
     def _submit_to_devices(self, work: Work) -> Future[Any]:
         def guarded() -> Any:
@@ -118,10 +154,14 @@ class Controller(Observer):
         return self._submit(guarded)
 
     def _refuse_in_fault(self) -> None:
+        self._refuse_if_lent()
         if self._state is State.FAULT:
-            raise DeviceError(
-                f"waiting for the bench to return: {self._latest['fault']['message']}"
-            )
+            cause = (self._latest["fault"] or {}).get("message", "its driver failed")
+            raise DeviceError(f"waiting for the bench to return: {cause}")
+
+    def _refuse_if_lent(self) -> None:
+        if self._lending:
+            raise AccctlError("the devices are lent out; release the lease first", "busy")
 
     def _submit(self, work: Work) -> Future[Any]:
         future: Future[Any] = Future()
@@ -144,6 +184,7 @@ class Controller(Observer):
                 failure = self._failed(error, requested=future is not None)
             # The state comes first, so that a status after the reply agrees with it.
             self._rest(lost=isinstance(failure, DeviceError))
+            self._at_work = False
             if future is not None and failure is not None:
                 future.set_exception(failure)
             elif future is not None:
@@ -153,28 +194,34 @@ class Controller(Observer):
         with self._changed:
             while not self._jobs:
                 loop, faulty = self._loop, self._state is State.FAULT
+                self.signs_of_life += 1
                 if self._closing:
                     return None
                 if loop is None and not faulty:
-                    self._changed.wait()
+                    self._changed.wait(_WAKE_S)
                 elif loop is not None and not faulty and (reason := loop.due()):
                     return partial(self._train, None, reason), None
                 elif (wait_s := self._next_step - time.monotonic()) > 0:
-                    self._changed.wait(wait_s)
+                    self._changed.wait(min(wait_s, _WAKE_S))
                 elif faulty or loop is None:
                     return self._heal, None
                 else:
                     self._next_step = time.monotonic() + self._bench.config.online.check_s
                     return loop.check, None
+            self._at_work = True
             return self._jobs.popleft()
 
     def _heal(self) -> None:
-        if self._bench.heal():
+        if self._bench.heal(routine=self._state is State.LENT):
             self._state = move(self._state, State.IDLE)
         self._next_step = time.monotonic() + _HEAL_S
 
     def _rest(self, lost: bool) -> None:
-        if lost or self._state is State.FAULT or not self._bench.healthy:
+        if self._state is State.LENT:
+            if self._lending or self._closing:
+                return
+            self._heal()
+        if lost or self._state in (State.FAULT, State.LENT) or not self._bench.healthy:
             state = State.FAULT
         else:
             state = State.HOLDING if self._loop is not None and self._loop.trained else State.IDLE
@@ -206,18 +253,3 @@ class Controller(Observer):
         self._bench.check_budget(1)
         self._bench.set(pixels)
         return {"pixels": pixels, "mask": pack(pixels, self._bench.config.array.pixels).hex()}
-
-    def _capture(self, samples: int) -> dict[str, Any]:
-        snapshot = self._bench.capture(samples, decisive=True)
-        rows, calibration = snapshot.samples, self._trainer.calibrator.describe()
-        if (gains := self._trainer.calibrator.gains) is not None:
-            rows = rows / gains.of(snapshot.pixels, snapshot.chains)[:, None]
-        data = np.ascontiguousarray(rows, "<c8")
-        return snapshot.stamp() | {
-            "shape": data.shape,
-            "dtype": "<c8",
-            "calibration": calibration["id"] if calibration else "",
-            "data": data.data.cast("B"),
-            "sample_rate_hz": self._bench.config.frontend.sample_rate_hz,
-            "simulated": self._bench.simulated,
-        }

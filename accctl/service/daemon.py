@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from importlib.metadata import version
 from threading import Event
 from typing import Any
@@ -14,8 +14,11 @@ from accctl.bench.trainer import Trainer, one_blas_thread
 from accctl.records.recorder import recording
 from accctl.service import sockets, wire
 from accctl.service.controller import Controller
+from accctl.service.desk import Desk
+from accctl.service.metrics import Metrics, served
 from accctl.service.publisher import Publisher
 from accctl.service.server import Server
+from accctl.service.systemd import Watchdog, notify
 
 _FREE = "tcp://127.0.0.1:*"
 
@@ -28,33 +31,52 @@ def serve(
     observers: Sequence[Observer] = (),
 ) -> None:
     """Serve until `finished` is set, then leave the switch in its safe state."""
-    # Binding comes first: a second daemon must fail before it touches the first one's hardware.
-    with sockets.bound(config.service) as (control, events), one_blas_thread():
-        trainer = Trainer(Bench(config))
+    with ExitStack() as stack:
+        # Binding comes first: a second daemon must fail before it touches the first one's hardware.
+        control, events = stack.enter_context(sockets.bound(config.service))
+        publisher, metrics, metrics_url = Publisher(events), None, None
+        if config.service.metrics is not None:
+            metrics = Metrics()
+            metrics_url = stack.enter_context(served(metrics, config.service.metrics))
+        stack.enter_context(one_blas_thread())
+        trainer = Trainer(bench := Bench(config))
         strategy = trainer.strategy_name()
         trainer.warm_up()
-        publisher = Publisher(events)
-        trainer.bench.observers += [publisher, *observers]
-        with recording(trainer.bench), trainer.bench as bench:
-            bench.announce()
-            facts = {
-                "version": version("accctl"),
-                "v": wire.VERSION,
-                "boot": publisher.boot,
-                "control": sockets.address_of(control),
-                "events": sockets.address_of(events),
-                "simulated": bench.simulated,
-                "devices": bench.identities,
-                "array": config.array.model_dump(mode="json"),
-                "objective": config.training.objective,
-                "strategy": strategy,
-            }
-            controller = Controller(trainer)
-            server = Server(control, publisher, controller, facts)
-            on_ready(server.status())
-            if start:
-                controller.start(None)
-            server.run(finished)
+        bench.observers += [publisher, *observers, *filter(None, [metrics])]
+        stack.enter_context(recording(bench))
+        stack.enter_context(bench).announce()
+        facts = {
+            "version": version("accctl"),
+            "v": wire.VERSION,
+            "boot": publisher.boot,
+            "label": config.service.label,
+            "control": sockets.address_of(control),
+            "events": sockets.address_of(events),
+            "metrics": metrics_url,
+            "simulated": bench.simulated,
+            "devices": bench.identities,
+            "full_scale": bench.full_scale,
+            "array": config.array.model_dump(mode="json"),
+            "objective": config.training.objective,
+            "strategy": strategy,
+            "strategies": list(trainer.strategies),
+        }
+        controller, watchdog = Controller(trainer), Watchdog()
+        stack.callback(controller.close)
+        desk = Desk(controller, facts)
+
+        def beat() -> None:
+            publisher.publish("status", status := desk.status())
+            watchdog.feed(controller.signs_of_life)
+            if metrics is not None:
+                metrics.on_status(status)
+
+        on_ready(desk.status())
+        notify("READY=1")
+        if start:
+            controller.start(None)
+        Server(control, desk, beat).run(finished)
+        notify("STOPPING=1")
 
 
 @contextmanager

@@ -1,6 +1,6 @@
 """The operations that a peer may ask for, and their arguments."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -29,6 +29,18 @@ class CalibrateArgs(Args):
     range_m: float | None = Field(default=None, ge=0.01, le=1e9)
 
 
+class LeaseArgs(Args):
+    name: str = Field(pattern=r"^[^\p{C}]{1,64}$")  # it goes into logs, so no control characters
+    ttl_s: float = Field(default=5.0, ge=0.5, le=600)
+    devices: bool = False
+
+
+class Request(NamedTuple):
+    op: str
+    args: Args
+    lease: str | None
+
+
 OPS: dict[str, type[Args]] = {
     "ping": Args,
     "status": Args,
@@ -38,11 +50,15 @@ OPS: dict[str, type[Args]] = {
     "calibrate": CalibrateArgs,
     "start": TrainArgs,
     "stop": Args,
+    "lease": LeaseArgs,
+    "renew": Args,
+    "release": Args,
 }
-_KEYS = ("id", "op", "args")
+_KEYS = ("id", "op", "args", "lease")
+_NO_ARGS = Args()
 
 
-def parse(request: dict[Any, Any]) -> tuple[str, Args]:
+def parse(request: dict[Any, Any]) -> Request:
     for key in request:
         if key not in _KEYS:
             word = str(key)[:60]
@@ -52,4 +68,10 @@ def parse(request: dict[Any, Any]) -> tuple[str, Args]:
         raise InputError("a request needs an 'op' that is a string", "bad-request")
     if op not in OPS:
         raise InputError(f"unknown op {op[:60]!r}; {nearest(op[:60], OPS)}", "unknown-op")
-    return op, validate(OPS[op], {} if args is None else args, f"the args of '{op}'")
+    if not isinstance(lease := request.get("lease"), str | None):
+        raise InputError("a lease is the string that the 'lease' op gave", "bad-request")
+    if OPS[op] is Args and args in (None, {}):
+        return Request(op, _NO_ARGS, lease)
+    return Request(
+        op, validate(OPS[op], {} if args is None else args, f"the args of '{op}'"), lease
+    )

@@ -45,6 +45,7 @@ class Status(_Map):
     progress: dict[str, Any] | None
     decision: Decision | None
     fault: dict[str, Any] | None
+    lease: dict[str, Any] | None
     events: str
     boot: str
 

@@ -4,6 +4,7 @@ import logging
 import socket
 import time
 from collections import Counter, deque
+from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
 from dataclasses import dataclass
@@ -13,15 +14,17 @@ from typing import Any
 import zmq
 
 from accctl.errors import AccctlError
-from accctl.service import requests, wire
-from accctl.service.controller import Controller
-from accctl.service.publisher import Publisher
+from accctl.service import gate, requests, wire
+from accctl.service.desk import Desk
+from accctl.service.keys import Identity
 
 log = logging.getLogger(__name__)
 
 _BEAT_S = 0.5
 _TICK_MS = 100
 _STOP_PATIENCE_S = 0.5  # `stop` is answered by then even if a slow dwell is still under way
+_LARGE_BYTES = 2**18  # a reply from which on its delivery is followed
+_MORE = int(zmq.SNDMORE)
 
 
 @dataclass
@@ -35,100 +38,85 @@ class _Pending:
 
 
 class Server:
-    def __init__(
-        self,
-        control: zmq.Socket[bytes],
-        publisher: Publisher,
-        controller: Controller,
-        facts: dict[str, Any],
-    ) -> None:
-        """`facts` are the keys of a status that never change."""
-        self._control, self._publisher, self._controller = control, publisher, controller
-        self._facts = facts
-        self._started = time.monotonic()
+    def __init__(self, control: zmq.Socket[bytes], desk: Desk, on_beat: Callable[[], None]) -> None:
+        self._control, self._desk, self._on_beat = control, desk, on_beat
+        self._keyed = control.mechanism == zmq.CURVE
         self._done: deque[_Pending] = deque()
         self._stops: deque[_Pending] = deque()
         self._waiting = Counter[bytes]()
+        self._unread: list[tuple[bytes, int, zmq.MessageTracker]] = []
         self._bell, self._bell_push = socket.socketpair()
         self._bell_push.setblocking(False)
 
     def run(self, finished: Event) -> None:
         """Serve until `finished` is set, then cancel and answer what is left."""
-        poller = zmq.Poller()
-        poller.register(self._control, zmq.POLLIN)
-        poller.register(self._bell.fileno(), zmq.POLLIN)
+        sources: list[Any] = [(self._control, zmq.POLLIN), (self._bell.fileno(), zmq.POLLIN)]
         next_beat = 0.0
         try:
             while not finished.is_set():
-                for source, _ in poller.poll(_TICK_MS):
+                for source, _ in zmq.zmq_poll(sources, _TICK_MS):
                     if source is self._control:
-                        self._handle(self._control.recv_multipart())
+                        self._receive()
                     else:
                         self._bell.recv(4096)
                 self._answer_pending()
+                self._desk.expire_lease()
                 if time.monotonic() >= next_beat:
                     next_beat = time.monotonic() + _BEAT_S
-                    self._publisher.publish("status", self.status())
+                    self._on_beat()
         finally:
-            self._controller.close()
+            self._desk.controller.close()
             self._answer_pending()
             self._bell.close()
             self._bell_push.close()
 
-    def status(self) -> dict[str, Any]:
-        uptime = {"uptime_s": time.monotonic() - self._started}
-        return self._controller.status() | self._facts | uptime
-
-    def _handle(self, frames: list[bytes]) -> None:
+    def _receive(self) -> None:
+        frame = self._control.recv(copy=False)
+        frames = [frame.bytes]
+        while frame.more:
+            frame = self._control.recv(copy=False)
+            frames.append(frame.bytes)
         # REQ peers end their envelope with an empty frame; DEALER peers may send none.
         split = frames.index(b"", 1, -1) + 1 if b"" in frames[1:-1] else 1
-        envelope, request_id = frames[:split], None
+        if sum(map(len, frames[:split])) + split <= wire.MAX_ENVELOPE_BYTES:
+            self._handle(
+                frames[:split], frames[split:], gate.identity(frame) if self._keyed else Identity()
+            )
+
+    def _handle(self, envelope: list[bytes], body: list[bytes], who: Identity) -> None:
+        request_id = None
         try:
-            request = wire.decode_request(frames[split:])
-            request_id = request.get("id")
-            op, args = requests.parse(request)
-            result = self._dispatch(op, args, envelope[0])
+            content = wire.decode_request(body)
+            request_id = content.get("id")
+            request = requests.parse(content)
+            if request.op == "ping":
+                result = {
+                    "waiting": self._waiting[envelope[0]],
+                    "progress": self._desk.controller.progress,
+                }
+            else:
+                result = self._desk.handle(request, who)
+            if isinstance(result, Future):
+                self._await(_Pending(envelope, request_id, request.op, result, time.monotonic()))
+                return
+            reply = wire.success(request_id, result)
         except AccctlError as error:
-            self._send(envelope, wire.failure(request_id, error))
-            return
+            reply = wire.failure(request_id, error)
         except Exception as error:  # one request must not take the daemon down
             log.exception("unexpected failure")
-            self._send(envelope, wire.failure(request_id, AccctlError(repr(error), "internal")))
-            return
-        if not isinstance(result, Future):
-            self._send(envelope, wire.success(request_id, result))
-            return
-        pending = _Pending(envelope, request_id, op, result, time.monotonic())
-        self._waiting[envelope[0]] += 1
-        if op == "stop":
+            reply = wire.failure(request_id, AccctlError(repr(error), "internal"))
+        self._send(envelope, reply)
+
+    def _await(self, pending: _Pending) -> None:
+        def ring(_: Future[Any]) -> None:
+            self._done.append(pending)
+            with suppress(BlockingIOError):  # a full bell is ringing already
+                self._bell_push.send(b"\0")
+
+        self._waiting[pending.envelope[0]] += 1
+        if pending.op == "stop":
             self._stops.append(pending)
-        result.add_done_callback(lambda _: self._ring(pending))
-
-    def _dispatch(self, op: str, args: requests.Args, peer: bytes) -> Any:
-        match op, args:
-            case "status", _:
-                return self.status()
-            case "ping", _:
-                return {"waiting": self._waiting[peer], "progress": self._controller.progress}
-            case "stop", _:
-                return self._controller.stop()
-            case "start", requests.TrainArgs(strategy=strategy):
-                self._controller.start(strategy)
-                return self.status()
-            case "train", requests.TrainArgs(strategy=strategy):
-                return self._controller.train(strategy)
-            case "set", requests.SetArgs(pixels=pixels):
-                return self._controller.set(pixels)
-            case "capture", requests.CaptureArgs(samples=samples):
-                return self._controller.capture(samples)
-            case "calibrate", requests.CalibrateArgs(angle_deg=angle_deg, range_m=range_m):
-                return self._controller.calibrate(angle_deg, range_m)
-        raise NotImplementedError(op)
-
-    def _ring(self, pending: _Pending) -> None:
-        self._done.append(pending)
-        with suppress(BlockingIOError):  # a full bell is ringing already
-            self._bell_push.send(b"\0")
+        pending.future.add_done_callback(ring)
 
     def _answer_pending(self) -> None:
         while self._done:
@@ -139,17 +127,29 @@ class Server:
     def _answer(self, pending: _Pending) -> None:
         if pending.answered:
             return
-        pending.answered = True
-        self._waiting -= Counter(pending.envelope[:1])
+        pending.answered, peer = True, pending.envelope[0]
+        self._waiting[peer] -= 1
+        if not self._waiting[peer]:
+            del self._waiting[peer]
         if pending.op == "stop":
-            reply = wire.success(pending.id, self.status())
+            reply = wire.success(pending.id, self._desk.status())
         elif isinstance(error := pending.future.exception(), AccctlError):
             reply = wire.failure(pending.id, error)
         else:
             reply = wire.success(pending.id, pending.future.result())
+        if len(reply) >= _LARGE_BYTES and self._unread_bytes(peer) >= wire.MAX_UNREAD_BYTES:
+            words = f"{wire.MAX_UNREAD_BYTES} bytes of earlier replies are still unread, the limit"
+            reply = wire.failure(pending.id, AccctlError(words, "limit"))
         self._send(pending.envelope, reply)
+
+    def _unread_bytes(self, peer: bytes) -> int:
+        self._unread = [entry for entry in self._unread if not entry[2].done]
+        return sum(size for owner, size, _ in self._unread if owner == peer)
 
     def _send(self, envelope: list[bytes], reply: bytes) -> None:
         for frame in envelope:
-            self._control.send(frame, zmq.SNDMORE)
-        self._control.send(reply, copy=False)
+            self._control.send(frame, _MORE)
+        if len(reply) < _LARGE_BYTES:
+            self._control.send(reply)
+        elif tracker := self._control.send(reply, copy=False, track=True):
+            self._unread.append((envelope[0], len(reply), tracker))

@@ -1,7 +1,7 @@
 """The daemon's two sockets."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import NamedTuple
 
 import zmq
@@ -9,10 +9,11 @@ import zmq
 from accctl.bench.addresses import host_of, is_local
 from accctl.bench.config import ServiceSection
 from accctl.errors import AccctlError, InputError
+from accctl.service.gate import guarded
 from accctl.service.wire import MAX_FRAME_BYTES
 
-EVENT_BACKLOG = 20_000  # for each subscriber: a whole exhaustive scan of the paper's codebook
-PEER_BACKLOG = 64  # requests, and replies, for each peer
+EVENT_BACKLOG = 10_000  # for each subscriber
+PEER_BACKLOG = 1000  # replies, for each peer
 
 
 class Sockets(NamedTuple):
@@ -22,17 +23,20 @@ class Sockets(NamedTuple):
 
 @contextmanager
 def bound(service: ServiceSection) -> Iterator[Sockets]:
-    for address in (service.control, service.events):
+    unguarded = [service.metrics, *([] if service.keys else [service.control, service.events])]
+    for address in filter(None, unguarded):
         if not is_local(address) and not service.insecure:
             raise InputError(
-                f"{address} is not a loopback address, so anyone on the network could switch the "
-                "bench; to accept that, write insecure = true under [service]"
+                f"{address} is not a loopback address, so anyone on the network could use it. "
+                "Guard control and events with keys under [service] (see `accctl keys`), or write "
+                "insecure = true there"
             )
-    with (
-        zmq.Context() as context,
-        context.socket(zmq.ROUTER) as control,
-        context.socket(zmq.PUB) as events,
-    ):
+    with ExitStack() as stack:
+        context: zmq.Context[zmq.Socket[bytes]] = stack.enter_context(zmq.Context())
+        control = stack.enter_context(context.socket(zmq.ROUTER))
+        events = stack.enter_context(context.socket(zmq.PUB))
+        if service.keys is not None:
+            stack.enter_context(guarded(service.keys, control, events))
         control.maxmsgsize, events.maxmsgsize = MAX_FRAME_BYTES, 1024
         control.rcvhwm, control.sndhwm = 8, PEER_BACKLOG
         events.sndhwm = EVENT_BACKLOG
@@ -47,6 +51,8 @@ def address_of(socket: zmq.Socket[bytes]) -> str:
 
 def _bind(socket: zmq.Socket[bytes], address: str) -> None:
     socket.linger = 200  # time for the last replies to leave
+    # Or a peer that lost power would keep its queue and its descriptor for ever.
+    socket.tcp_keepalive, socket.tcp_keepalive_idle = 1, 60
     socket.ipv6 = host_of(address).startswith("[")
     try:
         socket.bind(address)

@@ -8,13 +8,15 @@ class State(StrEnum):
     TRAINING = "training"
     HOLDING = "holding"  # the online loop keeps measuring its choice
     FAULT = "fault"  # a device is lost
+    LENT = "lent"  # the daemon has let go of the devices, for a lease's holder
 
 
 MOVES = {
-    State.IDLE: {State.TRAINING, State.HOLDING, State.FAULT},
+    State.IDLE: {State.TRAINING, State.HOLDING, State.FAULT, State.LENT},
     State.TRAINING: {State.IDLE, State.HOLDING, State.FAULT},
     State.HOLDING: {State.IDLE, State.TRAINING, State.FAULT},
-    State.FAULT: {State.IDLE},
+    State.FAULT: {State.IDLE, State.LENT},
+    State.LENT: {State.IDLE, State.FAULT},
 }
 
 

@@ -11,15 +11,18 @@ import zmq
 from accctl.bench.addresses import host_of
 from accctl.errors import AccctlError, InputError, choose
 from accctl.service import wire
+from accctl.service.keys import ClientKey
 from accctl.service.results import Event
 from accctl.service.wire import TOPICS
 
 _SILENCE_S = 2.0  # four missed status events
 
 
-def connected(kind: int, address: str) -> zmq.Socket[bytes]:
+def connected(kind: int, address: str, key: ClientKey | None) -> zmq.Socket[bytes]:
     socket: zmq.Socket[bytes] = zmq.Context.instance().socket(kind)
     socket.linger = 0
+    if key is not None:
+        socket.curve_publickey, socket.curve_secretkey, socket.curve_serverkey = key
     socket.ipv6 = host_of(address).startswith("[")
     try:
         socket.connect(address)
@@ -32,7 +35,13 @@ def connected(kind: int, address: str) -> zmq.Socket[bytes]:
 class Subscription:
     """Iterate over it, or call `get`. It follows the daemon through restarts."""
 
-    def __init__(self, locate: Callable[[], str], topics: Sequence[str], timeout_s: float) -> None:
+    def __init__(
+        self,
+        locate: Callable[[], str],
+        topics: Sequence[str],
+        timeout_s: float,
+        key: ClientKey | None = None,
+    ) -> None:
         self._locate = locate
         self._topics = {choose(topic, TOPICS, "topic") for topic in topics or TOPICS}
         self._expected: dict[str, int] = {}
@@ -40,7 +49,7 @@ class Subscription:
         self._restarted = False
         self._ready: deque[Event] = deque()
         self._address = locate()
-        self._socket = connected(zmq.SUB, self._address)
+        self._socket = connected(zmq.SUB, self._address, key)
         # Status comes last: once one arrives, the daemon has seen the other subscriptions too.
         for topic in sorted(self._topics | {"status"}):
             self._socket.subscribe(topic)

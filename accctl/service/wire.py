@@ -17,6 +17,8 @@ MAX_REQUEST_BYTES = 64 * 2**10
 MAX_FRAME_BYTES = 8 * 2**20  # past this, ZeroMQ drops the peer before the daemon sees anything
 MAX_DEPTH = 8
 MAX_QUEUED = 16
+MAX_ENVELOPE_BYTES = 1024
+MAX_UNREAD_BYTES = 64 * 2**20
 
 
 def encode(message: Any) -> bytes:

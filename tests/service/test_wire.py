@@ -69,7 +69,7 @@ messages = st.fixed_dictionaries(
 @given(st.binary() | values.map(msgpack.packb) | messages.map(msgpack.packb))
 def test_any_bytes_are_a_request_or_a_sendable_error(frame):
     try:
-        outcome = requests.parse(wire.decode_request([frame]))[0]
+        outcome = requests.parse(wire.decode_request([frame])).op
     except InputError as error:
         outcome = msgpack.unpackb(wire.failure(None, error))["error"]["code"]
     assert outcome in {*requests.OPS, "bad-request", "bad-input", "unknown-op", "limit"}

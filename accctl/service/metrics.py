@@ -1,0 +1,87 @@
+"""Prometheus metrics."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from prometheus_client import (
+    CollectorRegistry,
+    Counter,
+    Enum,
+    Gauge,
+    Histogram,
+    ProcessCollector,
+    start_http_server,
+)
+
+from accctl.bench.addresses import host_of
+from accctl.bench.observer import Observer, Snapshot
+from accctl.errors import AccctlError, InputError
+from accctl.service.states import State
+
+_TRAINING_BUCKETS_S = (0.03, 0.1, 0.3, 1, 3, 10, 30, 100, 300, 1000)
+
+
+class Metrics(Observer):
+    def __init__(self) -> None:
+        self.registry = CollectorRegistry()
+        ProcessCollector(registry=self.registry)
+        ours: dict[str, Any] = {"namespace": "accctl", "registry": self.registry}
+        self._dwells = Counter("dwells", "Dwells and checks.", **ours)
+        self._decisions = Counter("decisions", "Decisions.", ["strategy", "reason"], **ours)
+        self._faults = Counter("faults", "Fault events.", ["code"], **ours)
+        self._seconds = Histogram(
+            "training_seconds", "Time to a decision.", buckets=_TRAINING_BUCKETS_S, **ours
+        )
+        self._state = Enum("state", "The daemon's state.", states=[*map(str, State)], **ours)
+        self._rate = Gauge("sum_rate", "Bit/s/Hz on the chosen pixels.", **ours)
+        self._sinr = Gauge("sinr_db", "SINR on the chosen pixels.", ["user"], **ours)
+        self._relays = Gauge(
+            "relay_operations", "Of all relays, and the most worn.", ["of"], **ours
+        )
+        self._flags = Gauge("flag", "1 while it holds.", ["name"], **ours)
+        self._rate.set(float("nan"))
+
+    def on_dwell(self, dwell: dict[str, Any], snapshot: Snapshot) -> None:
+        self._dwells.inc()
+        if dwell["stage"] in ("check", "hold") and "sum_rate" in dwell:
+            self._rate.set(dwell["sum_rate"])
+            for user, sinr_db in enumerate(dwell["sinr_db"]):
+                self._sinr.labels(user).set(sinr_db)
+
+    def on_decision(self, decision: dict[str, Any]) -> None:
+        self._decisions.labels(decision["strategy"], decision["reason"]).inc()
+        self._seconds.observe(decision["seconds"])
+
+    def on_fault(self, fault: dict[str, Any]) -> None:
+        self._faults.labels(fault["code"]).inc()
+
+    def on_status(self, status: dict[str, Any]) -> None:
+        self._state.state(status["state"])
+        for name, count in (status["relays"] or {}).items():
+            self._relays.labels(name).set(count)
+        for name in ("online", "simulated", "lease"):
+            self._flags.labels(name).set(bool(status[name]))
+        self._flags.labels("stale_calibration").set(
+            bool((status["calibration"] or {}).get("stale"))
+        )
+
+
+@contextmanager
+def served(metrics: Metrics, address: str) -> Iterator[str]:
+    """Yields the URL."""
+    host, port = host_of(address), address.rpartition(":")[2].replace("*", "0")
+    if not address.startswith("tcp://") or not port.isdecimal() or int(port) >= 2**16:
+        raise InputError(f"service.metrics must be like 127.0.0.1:9108, not {address!r}")
+    try:
+        server, thread = start_http_server(
+            int(port), host.strip("[]").replace("*", "0.0.0.0"), metrics.registry
+        )
+    except OSError as error:
+        raise AccctlError(f"cannot serve metrics on {address}: {error.strerror}") from None
+    try:
+        yield f"http://{host}:{server.server_port}/metrics"
+    finally:
+        server.shutdown()
+        server.server_close()
+        thread.join()
