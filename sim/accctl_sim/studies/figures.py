@@ -45,8 +45,10 @@ def draw(name: str, rows: list[Row]) -> Figure:
         _curve(axes, [row for row in rows if row["curve"] == curve], key, angles)
     axes.set_ylabel(_RMSE if angles else _RATE)
     if angles:
-        bound = [(row[key], row["bound_deg"]) for row in rows if row["curve"] == "adaptive"]
-        axes.errorbar(*np.transpose(bound), fmt="k:", label="adaptive's bound", zorder=3)
+        bound = {row[key]: row["bound_deg"] for row in rows if row["curve"] == "adaptive"}
+        axes.errorbar(
+            list(bound), list(bound.values()), fmt="k:", label="adaptive's bound", zorder=3
+        )
         axes.set_yscale("log")
         axes.yaxis.set_major_formatter(FormatStrFormatter("%g"))
     figure.legend(loc="outside right center")

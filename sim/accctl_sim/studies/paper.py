@@ -23,7 +23,7 @@ FILES = (*(f"{name}.{kind}" for name in FIGURES for kind in ("png", "csv")), "sp
 
 _RATE = {"training.objective": "sum-rate", "pilots.users": 10, "sim.power_dbm": 10}
 _ANGLE = {"training.objective": "angle", "angles.sources": 8, "sim.snr_db": -15}
-# The paper draws 10,000, a minute's work a trial. This is about what a family's scan gets.
+# The paper draws 10,000, minutes of work a trial. This is about what a family's scan gets.
 _DRAWS = 100
 
 

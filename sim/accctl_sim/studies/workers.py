@@ -3,6 +3,7 @@
 import logging
 import multiprocessing
 import os
+import re
 import signal
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
@@ -11,6 +12,8 @@ from threading import Thread
 from typing import Any, NamedTuple
 
 from accctl.errors import AccctlError, InputError
+
+_ADDRESS = re.compile(r"(tcp://|tls://)?([\w.-]+|\[[0-9a-f:.]+\]):(?P<port>[0-9]{1,5})")
 
 
 class Workers(NamedTuple):
@@ -64,16 +67,18 @@ def _die_with_parent() -> None:
 def cluster(address: str, timeout_s: float) -> Iterator[Workers]:
     """The workers of a running Dask scheduler. Closing the client withdraws its tasks."""
     try:
-        from distributed import Client
+        from distributed import Client, Security
     except ImportError:
         raise InputError("--scheduler needs Dask: pip install 'accctl[dask]'") from None
-    if not address.strip():
-        raise InputError("--scheduler needs an address, such as tcp://127.0.0.1:8786")
+    # Checked here, since a client that fails on its address also hangs the exit.
+    address = address.strip().lower()
+    if not (match := _ADDRESS.fullmatch(address)) or int(match["port"]) > 65535:
+        raise InputError(f"--scheduler takes an address like tcp://127.0.0.1:8786, not {address!r}")
+    if address.startswith("tls:") and not Security().get_connection_args("client")["ssl_context"]:
+        raise InputError("a tls:// scheduler needs certificates in Dask's own configuration")
     logging.getLogger("distributed").setLevel(logging.CRITICAL)  # it logs what it also raises
     try:
-        client = Client(address.strip(), timeout=timeout_s, set_as_default=False)
-    except (ValueError, TypeError) as error:
-        raise InputError(f"{address!r} is no Dask scheduler's address: {error}") from None
+        client = Client(address, timeout=timeout_s, set_as_default=False)
     except (OSError, RuntimeError) as error:
         raise AccctlError(f"no Dask scheduler answers at {address}: {error}") from None
     try:

@@ -120,6 +120,12 @@ def test_a_silent_scheduler_is_an_error_in_time(plan, tmp_path):
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.parametrize("address", ["", "foo://x", "127.0.0.1:abc", "127.0.0.1:99999"])
+def test_a_malformed_address_is_refused_before_connecting(plan, tmp_path, address):
+    with pytest.raises(InputError, match="takes an address like"):
+        study(str(plan), tmp_path, scheduler=address)
+
+
 def test_without_dask_the_error_names_the_extra(plan, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(InputError, match=r"accctl\[dask\]"):
