@@ -16,8 +16,10 @@ plot.y.ticker = ticker;
 
 export function draw(view) {
   const { status, scan, decision, dwell } = view;
-  const running = status.progress, decided = running ? null : decision;
-  drawProgress(running, dwell, decision);
+  // A stopped training's dwells must not pass for those of the decision before it.
+  const unfinished = Number.isInteger(dwell?.index) && dwell.index + 1 !== decision?.dwells;
+  const running = status.progress, decided = running || unfinished ? null : decision;
+  drawProgress(running, dwell, decided);
   if (!changed("scan", view.scanAt, decided?.decided_ns)) return;
   const { array, objective } = status, angles = objective === "angle";
   const { points, labels, height } = scan.cells.length ? byCodeword(scan.cells, decided) : byDwell(scan.rows);
@@ -89,6 +91,8 @@ function drawProgress(running, dwell, decision) {
   } else if (decision) {
     const { strategy, dwells, seconds, reason } = decision;
     [share, text] = [1, `${strategy}: ${dwells} dwells in ${seconds.toFixed(2)} s (${reason})`];
+  } else if (Number.isInteger(dwell?.index)) {
+    text = `${dwell.index + 1} dwells, no decision`;
   }
   $("progress").value = share;
   write("scan-note", text);
