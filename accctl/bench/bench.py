@@ -10,7 +10,7 @@ from accctl.bench.config import MAX_CAPTURE_VALUES, BenchConfig
 from accctl.bench.devices import Simulated, make_frontend, make_switch
 from accctl.bench.link import Link
 from accctl.bench.observer import Observer, Snapshot
-from accctl.bench.relays import RelayCounts, default_file
+from accctl.bench.switching import SwitchLink
 from accctl.codebook import pack
 from accctl.codebook.wiring import Route
 from accctl.errors import AccctlError, CancelledError, DeviceError, InputError
@@ -32,21 +32,18 @@ class Bench:
         self.config = config
         self.wiring = config.build_wiring()
         self.switch, self.frontend = make_switch(config), make_frontend(config)
-        self.switch_link = Link("switch", self.switch, config.switch.identity)
+        self.switch_link = SwitchLink(self.switch, config.switch)
         self.frontend_link = Link("frontend", self.frontend)
         self.simulator = self.frontend if isinstance(self.frontend, Simulated) else None
         self.simulated = self.simulator is not None or config.simulated
         settle_s = config.switch.settle_s
         self.settle_s = self.switch.settle_s if settle_s is None else settle_s
-        self.relays: RelayCounts | None = None
         self.observers: list[Observer] = []
         self.cancel = Event()
         #: What is closed, or will be again once the switch is back.
         self.route = Route()
         self._links = (self.switch_link, self.frontend_link)
-        self._commanded = Route()
-        self._open = self._in_force = self._settled = False
-        self._switched_at = float("-inf")
+        self._open = self._settled = False
         self._captures = 0
 
     def __enter__(self) -> Self:
@@ -81,10 +78,7 @@ class Bench:
                     failures.append(f"{error} ({error.code})")
             if failures:
                 raise DeviceError("; ".join(failures))
-            if self.config.switch.relay_file or self.config.switch.driver != "sim":
-                file = self.config.switch.relay_file or default_file()
-                self.relays = RelayCounts(file, self.identities["switch"], self.wiring)
-            self._in_force = False
+            self.switch_link.start_counting(self.wiring)
             self.set(())
             undo.pop_all()
         self._open = True
@@ -120,8 +114,8 @@ class Bench:
 
     def rest(self) -> None:
         """Put on disk what is still only in memory."""
-        if self.relays is not None:
-            self.relays.save()
+        if self.switch_link.relays is not None:
+            self.switch_link.relays.save()
         for observer in self.observers:
             observer.on_rest()
 
@@ -140,21 +134,15 @@ class Bench:
                 "limit",
             )
 
-    def check_budget(self, dwells: int) -> None:
-        """Refuse work that could take a relay past its budget: each dwell may move it once."""
-        budget, worst = self.config.switch.relay_budget, self.relays.worst if self.relays else 0
-        if budget is not None and worst + dwells > budget:
-            raise AccctlError(
-                f"{dwells:,} dwells could take the most worn relay from {worst:,} operations past "
-                f"switch.relay_budget = {budget:,}",
-                "budget",
-            )
-
     def set(self, pixels: Sequence[int]) -> None:
         """Switch to one pixel a chain, or with no pixels to the safe state."""
         route = self.wiring.route(pixels) if len(pixels) else Route()
-        self._pace(route)
+        self.switch_link.pace(route, self.cancel)
         self._persist(lambda: self._hold(route))
+
+    def keep(self) -> None:
+        """Make sure that the switch still holds its route: a board may restart while idle."""
+        self._persist(lambda: self._hold(self.route, decisive=False))
 
     def restore(self, route: Route) -> None:
         """Go back to `route`: now if the switch is there, otherwise when it heals."""
@@ -194,7 +182,7 @@ class Bench:
         """
         route = self.wiring.route(pixels)
         self.check_samples(samples)
-        self._pace(route)
+        self.switch_link.pace(route, self.cancel)
         return self._persist(lambda: self._take(route, samples, decisive, preview))
 
     def capture(self, samples: int, decisive: bool = False) -> Snapshot:
@@ -221,31 +209,16 @@ class Bench:
                     self.report("recovered", "the step was taken again, and succeeded")
                 return result
 
-    def _pace(self, route: Route) -> None:
-        if (rate_hz := self.config.switch.max_rate_hz) and route != self.route:
-            wait_s = self._switched_at + 1 / rate_hz - time.monotonic()
-            if wait_s > 0 and self.cancel.wait(wait_s):
-                raise CancelledError("stopped while waiting for switch.max_rate_hz")
-
     def _switch_to(self, route: Route) -> None:
-        if not self.switch_link.up:
-            self._in_force = False
-            self.switch_link.open()
-        if self._in_force and route == self._commanded:
-            return
-        if self.relays is not None:  # counted first: a failed command may have moved them
-            if not self._in_force:
-                self.relays.count(self._commanded, Route())
-            self.relays.count(self._commanded if self._in_force else Route(), route)
-        self._commanded, self._settled = route, False
-        self.switch_link.call(self.switch.set, route)
-        self._in_force, self._switched_at = True, time.monotonic()
-        if self.simulator is not None:
+        settled, self._settled = self._settled, False
+        if not self.switch_link.move(route):
+            self._settled = settled
+        elif self.simulator is not None:
             self.simulator.follow(route)
 
-    def _hold(self, route: Route) -> None:
+    def _hold(self, route: Route, decisive: bool = True) -> None:
         self._switch_to(route)
-        self.switch_link.call(self.switch.verify, self.config.switch.readback != "never")
+        self.switch_link.verify(decisive)
         self.route = route
 
     def _take(
@@ -268,9 +241,7 @@ class Bench:
         if preview is not None:
             preview(snapshot)
         # Verified afterwards, so that a reboot in the middle of the capture shows too.
-        readback = self.config.switch.readback
-        read_back = readback == "always" or (decisive and readback == "decisions")
-        self.switch_link.call(self.switch.verify, read_back)
+        self.switch_link.verify(decisive)
         self.route, self._settled = route, True
         self._captures += 1
         return snapshot
@@ -278,6 +249,4 @@ class Bench:
     def _let_go(self) -> None:
         for link in self._links:
             link.close()
-        if self.relays is not None:
-            relays, self.relays = self.relays, None
-            relays.close()
+        self.switch_link.stop_counting()

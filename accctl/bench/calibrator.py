@@ -74,7 +74,7 @@ class Calibrator:
         self.check_target()
         bench, array, before = self._bench, self._bench.config.array, self._bench.route
         routes, heard, connection = plan(bench.wiring), [], bench.frontend_link.connections
-        bench.check_budget(len(routes))
+        bench.switch_link.check_budget(len(routes))
         distance = None if range_m is None else range_m / array.wavelength_m
         ideal = ideal_response(array.pixels, array.spacing_wavelengths, angle_deg, distance)
         with ExitStack() as undo:

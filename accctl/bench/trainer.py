@@ -100,7 +100,7 @@ class Trainer:
             self.bench.route,
             self.problem.objective,
         )
-        self.bench.check_budget(self.dwells(name)[1])
+        self.bench.switch_link.check_budget(self.dwells(name)[1])
         steps = self.strategies[name].steps(self.problem)
         if held_score is not None:
             margin = self.bench.config.online.margin

@@ -51,7 +51,7 @@ def compare(
         if "sounded" not in known:
             raise InputError("--plot draws rates, so it needs a rate objective")
     with opened(config, names) as trainer:
-        trainer.bench.check_budget(sum(trainer.dwells(name)[1] for name in names))
+        trainer.bench.switch_link.check_budget(sum(trainer.dwells(name)[1] for name in names))
         made = []
         try:
             for name in names:

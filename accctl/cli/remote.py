@@ -110,7 +110,7 @@ def watch(
     with connect(control, key) as lab, lab.events(*topics) as events:
         now = lab.status()
         note_simulation(now.simulated, now["devices"])
-        latest, shown, silent = None, 0, False
+        latest, shown, silent = 0, 0, False
         try:
             while count is None or shown < count:
                 if (event := events.get(1.0)) is None:
@@ -123,7 +123,7 @@ def watch(
                 if topic == "status":  # it carries a decision from before we came, or a missed one
                     topic, data = "decision", data["decision"] or {}
                 if topic == "decision":
-                    if data.get("decided_ns", latest) == latest:
+                    if data.get("decided_ns", 0) <= latest:
                         continue
                     latest, shown = data["decided_ns"], shown + 1
                 _show(topic, data, as_json)

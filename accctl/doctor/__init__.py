@@ -24,7 +24,7 @@ def examine(config: BenchConfig, on_progress: Callable[[int, int], None]) -> Ite
     try:
         with one_blas_thread():
             with bench:
-                bench.check_budget(len(sets) + delay.MOST_DWELLS)
+                bench.switch_link.check_budget(len(sets) + delay.MOST_DWELLS)
                 yield from devices.exchanges(bench, sets[0])
             finding, shortfall_s = delay.check(bench, *contrasting(bench.wiring), samples)
             yield finding
@@ -43,10 +43,8 @@ def examine(config: BenchConfig, on_progress: Callable[[int, int], None]) -> Ite
 
 def _costs(trainer: Trainer, dwell_s: float) -> Iterator[Finding]:
     bench = trainer.bench
-    if bench.relays is not None:
-        counts = (
-            f"{bench.relays.total:,} operations so far, {bench.relays.worst:,} on the most worn"
-        )
+    if relays := bench.switch_link.relays:
+        counts = f"{relays.total:,} operations so far, {relays.worst:,} on the most worn"
         yield Finding("relays", "ok", counts)
     for name in trainer.strategies:
         fewest, dwells = trainer.dwells(name)
@@ -57,7 +55,7 @@ def _costs(trainer: Trainer, dwell_s: float) -> Iterator[Finding]:
             f"{moves * dwells:,} in all"
         )
         try:
-            bench.check_budget(dwells)
+            bench.switch_link.check_budget(dwells)
         except AccctlError:
             cure = "It is past switch.relay_budget: choose a strategy with fewer dwells."
             yield Finding(name, "fail" if name == trainer.strategy_name() else "warn", detail, cure)

@@ -23,7 +23,8 @@ log = logging.getLogger(__name__)
 
 Work = Callable[[], Any]
 
-_HEAL_S, _WAKE_S = 1.0, 0.25
+_HEAL_S = 1.0  # between attempts to reconnect, and between looks at an idle switch
+_WAKE_S = 0.25
 
 
 class Controller(Observer):
@@ -47,7 +48,7 @@ class Controller(Observer):
         self._thread.start()
 
     def status(self) -> dict[str, Any]:
-        pixels, relays = self._bench.route.pixels, self._bench.relays
+        pixels, relays = self._bench.route.pixels, self._bench.switch_link.relays
         return {
             "state": self._state.value,
             "online": self._loop is not None,
@@ -197,14 +198,16 @@ class Controller(Observer):
                 self.signs_of_life += 1
                 if self._closing:
                     return None
-                if loop is None and not faulty:
-                    self._changed.wait(_WAKE_S)
-                elif loop is not None and not faulty and (reason := loop.due()):
+                wait_s = self._next_step - time.monotonic()
+                if loop is not None and not faulty and (reason := loop.due()):
                     return partial(self._train, None, reason), None
-                elif (wait_s := self._next_step - time.monotonic()) > 0:
+                if self._state is State.LENT:
+                    self._changed.wait(_WAKE_S)
+                elif wait_s > 0:
                     self._changed.wait(min(wait_s, _WAKE_S))
                 elif faulty or loop is None:
-                    return self._heal, None
+                    self._next_step = time.monotonic() + _HEAL_S
+                    return self._heal if faulty else self._bench.keep, None
                 else:
                     self._next_step = time.monotonic() + self._bench.config.online.check_s
                     return loop.check, None
@@ -228,8 +231,8 @@ class Controller(Observer):
         self._state, self.progress = move(self._state, state), None
         if state is not State.HOLDING:
             self._bench.rest()
-        elif self._bench.relays is not None:
-            self._bench.relays.save()
+        elif self._bench.switch_link.relays is not None:
+            self._bench.switch_link.relays.save()
 
     def _failed(self, error: Exception, requested: bool) -> AccctlError:
         if not isinstance(error, AccctlError):
@@ -239,7 +242,7 @@ class Controller(Observer):
             self._bench.report(error.code, str(error))
         elif not requested and not isinstance(error, CancelledError):
             self._loop, self._next_step = None, time.monotonic() + _HEAL_S
-            self._bench.report(error.code, f"the online loop has stopped: {error}")
+            self._bench.report(error.code, f"{error}; the daemon is now idle")
         return error
 
     def _train(self, strategy: str | None, reason: str) -> dict[str, Any]:
@@ -247,9 +250,10 @@ class Controller(Observer):
         name = self._trainer.strategy_name(strategy or (loop.strategy if loop else None))
         self.progress = {"strategy": name, "dwells": 0, "most": self._trainer.dwells(name)[1]}
         self._state = move(self._state, State.TRAINING)
+        self._next_step = 0.0
         return (loop or self._trainer).train(name, reason)
 
     def _set(self, pixels: tuple[int, ...]) -> dict[str, Any]:
-        self._bench.check_budget(1)
+        self._bench.switch_link.check_budget(1)
         self._bench.set(pixels)
         return {"pixels": pixels, "mask": pack(pixels, self._bench.config.array.pixels).hex()}

@@ -13,7 +13,9 @@ def test_counts_go_on_across_restarts(tmp_path):
     totals = []
     for _ in range(2):
         with training(array=SMALL, switch={"relay_file": tmp_path / "r"}) as (trainer, _):
-            totals.append((trainer.bench.relays.total, trainer.bench.relays.worst))
+            totals.append(
+                (trainer.bench.switch_link.relays.total, trainer.bench.switch_link.relays.worst)
+            )
             trainer.bench.set([0, 1, 2, 3])  # 4 close
             trainer.bench.dwell([0, 1, 2, 3], 8)  # none moves
             trainer.bench.set([0, 1, 2, 9])  # 1 opens and 1 closes; at the end, 4 open
@@ -25,7 +27,11 @@ def test_a_budget_refuses_a_scan_before_it_starts(tmp_path):
     with training(array=SMALL, switch=switch) as (trainer, log):
         with pytest.raises(AccctlError, match="relay_budget = 150") as caught:
             trainer.train("exhaustive")
-        assert (caught.value.code, log.dwells, trainer.bench.relays.total) == ("budget", [], 0)
+        assert (caught.value.code, log.dwells, trainer.bench.switch_link.relays.total) == (
+            "budget",
+            [],
+            0,
+        )
         assert trainer.train("two-stage")["dwells"] < 150
 
 

@@ -93,7 +93,7 @@ def test_the_count_of_operations_is_the_relays_own():
     with Emulator(BenchConfig.of(array=SMALL), "scpi-crosspoint") as emulator:
         with training(emulator.config) as (trainer, _):
             trainer.train()
-            assert trainer.bench.relays.total == emulator.operations
+            assert trainer.bench.switch_link.relays.total == emulator.operations
 
 
 def test_another_device_or_a_second_opener_is_refused():
@@ -106,7 +106,7 @@ def test_another_device_or_a_second_opener_is_refused():
 
 @pytest.mark.parametrize("outage", ["switch", "stream"])
 def test_a_lost_device_is_a_visible_fault_that_heals(outage):
-    scene = BenchConfig.of(array=SMALL, recovery={"patience_s": 0.2}, **QUICK)
+    scene = BenchConfig.of(array=SMALL, recovery={"patience_s": 0.2}, frontend={"timeout_s": 1})
     with (
         Emulator(scene) as emulator,
         in_thread(emulator.config) as status,
@@ -123,6 +123,18 @@ def test_a_lost_device_is_a_visible_fault_that_heals(outage):
         eventually(lambda: lab.status().state == "holding")
         assert list(emulator.closed().pixels) == lab.status().decision.pixels
         assert eventually(lambda: (event := faults.get(1)) and event.data["code"] == "recovered")
+
+
+def test_an_idle_daemon_restores_the_mask_after_a_reboot():
+    with (
+        Emulator(BenchConfig.of(array=SMALL)) as emulator,
+        in_thread(emulator.config) as status,
+        Client(status["control"]) as lab,
+    ):
+        lab.set([1, 5, 9, 30])
+        emulator.inject("reboot")
+        eventually(lambda: (lab.status().fault or {}).get("code") == "recovered")
+        assert emulator.closed().pixels == (1, 5, 9, 30)
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])

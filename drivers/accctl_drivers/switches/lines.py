@@ -57,6 +57,7 @@ class Lines:
     def receive(self, within_s: float = float("inf")) -> str | None:
         """The next line that is not blank, or None if no whole one comes in time."""
         until = min(self.deadline, time.monotonic() + within_s)
+        last_look = self.link.streams
         while True:
             if self._read_end in self._buffer:
                 raw, _, self._buffer = self._buffer.partition(self._read_end)
@@ -66,6 +67,9 @@ class Lines:
                 raise self.error("garbage", f"a line runs past {MAX_LINE_BYTES} bytes")
             elif (left_s := until - time.monotonic()) > 0:
                 self._read(left_s)
+            elif last_look:  # the delay may have been this host's, not the device's
+                last_look = False
+                self._read(0.0)
             else:
                 return None
 

@@ -27,7 +27,7 @@ def _effective(sweep: dict[str, list[Any]]) -> dict[str, list[Any]]:
     return sweep
 
 
-class _Plan(Section):
+class StudyFile(Section):
     bench: Any
     trials: Count
     seed: Index | None = None
@@ -64,7 +64,7 @@ class Study:
 def load_study(path: Path, trials: int | None = None, seed: int | None = None) -> Study:
     """The plan with every setting checked. `trials` and `seed` replace the file's."""
     folder = path.parent
-    plan = validate(_Plan, read_toml(path), str(path), folder)
+    plan = validate(StudyFile, read_toml(path), str(path), folder)
     if isinstance(plan.bench, dict):
         bench = validate(BenchConfig, plan.bench, f"{path}, under [bench]", folder)
     elif isinstance(plan.bench, str):

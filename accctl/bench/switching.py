@@ -1,0 +1,67 @@
+"""The link to the switch: what it was last told, and what that costs its relays."""
+
+import time
+from threading import Event
+
+from accctl.bench.config import SwitchSection
+from accctl.bench.devices import Switch
+from accctl.bench.link import Link
+from accctl.bench.relays import RelayCounts, default_file
+from accctl.codebook.wiring import Route, Wiring
+from accctl.errors import AccctlError, CancelledError
+
+
+class SwitchLink(Link):
+    def __init__(self, switch: Switch, settings: SwitchSection) -> None:
+        super().__init__("switch", switch, settings.identity)
+        self.relays: RelayCounts | None = None
+        self._switch, self._settings = switch, settings
+        self._commanded = Route()
+        self._commanded_on = 0  # which connection; on a later one, the state is unknown
+        self._switched_at = float("-inf")
+
+    def start_counting(self, wiring: Wiring) -> None:
+        if self._settings.relay_file or self._settings.driver != "sim":
+            file = self._settings.relay_file or default_file()
+            self.relays = RelayCounts(file, self.identity or "", wiring)
+
+    def stop_counting(self) -> None:
+        relays, self.relays = self.relays, None
+        if relays is not None:
+            relays.close()
+
+    def check_budget(self, dwells: int) -> None:
+        """Refuse work that could take a relay past its budget: each dwell may move it once."""
+        budget, worst = self._settings.relay_budget, self.relays.worst if self.relays else 0
+        if budget is not None and worst + dwells > budget:
+            raise AccctlError(
+                f"{dwells:,} dwells could take the most worn relay from {worst:,} operations past "
+                f"switch.relay_budget = {budget:,}",
+                "budget",
+            )
+
+    def pace(self, route: Route, cancel: Event) -> None:
+        if (rate_hz := self._settings.max_rate_hz) and route != self._commanded:
+            wait_s = self._switched_at + 1 / rate_hz - time.monotonic()
+            if wait_s > 0 and cancel.wait(wait_s):
+                raise CancelledError("stopped while waiting for switch.max_rate_hz")
+
+    def move(self, route: Route) -> bool:
+        """Reconnect if need be, and close this route. False if it was closed already."""
+        if not self.up:
+            self.open()
+        known = self._commanded_on == self.connections
+        if known and route == self._commanded:
+            return False
+        if self.relays is not None:  # counted first: a failed command may have moved them
+            if not known:
+                self.relays.count(self._commanded, Route())
+            self.relays.count(self._commanded if known else Route(), route)
+        self._commanded = route
+        self.call(self._switch.set, route)
+        self._commanded_on, self._switched_at = self.connections, time.monotonic()
+        return True
+
+    def verify(self, decisive: bool) -> None:
+        readback = self._settings.readback
+        self.call(self._switch.verify, readback == "always" or (decisive and readback != "never"))
