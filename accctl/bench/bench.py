@@ -93,7 +93,7 @@ class Bench:
             self._persist(lambda: self._hold(Route()), _CLOSING_PATIENCE_S)
         except DeviceError as error:
             self.report("unsafe", "the switch could not be put in its safe state")
-            raise DeviceError(f"the switch may not be in its safe state: {error}") from None
+            raise DeviceError(f"the switch may not be in its safe state: {error}") from error
         finally:
             self._let_go()
 
@@ -190,14 +190,14 @@ class Bench:
         self.check_samples(samples)
         return self._persist(lambda: self._take(self.route, samples, decisive))
 
-    def _persist(self, action: Callable[[], Result], patience_s: float = float("inf")) -> Result:
+    def _persist(self, action: Callable[[], Result], patience_s: float | None = None) -> Result:
         pause_s, deadline = 0.0, None
         while True:
             try:
                 result = action()
             except DeviceError as error:
                 self.report(error.code, str(error))
-                patience_s = min(patience_s, self.config.recovery.patience_s)
+                patience_s = patience_s or self.config.recovery.patience_s
                 deadline = deadline or time.monotonic() + patience_s
                 if time.monotonic() >= deadline:
                     raise DeviceError(f"{error} ({error.code}; no recovery in time)") from error

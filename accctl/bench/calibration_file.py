@@ -61,7 +61,7 @@ class Calibration(Section):
             raise InputError(f"{path} is not a calibration file: {error}") from None
         if not isinstance(content, dict) or content.get("format") != FORMAT:
             raise InputError(f"{path} is not a calibration file")
-        if content.get("version") != FORMAT_VERSION:
+        if str(content.get("version")) != str(FORMAT_VERSION):
             raise InputError(
                 f"{path} has calibration format {content.get('version')}, and this accctl reads "
                 f"{FORMAT_VERSION}; upgrade accctl"

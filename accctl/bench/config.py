@@ -36,6 +36,7 @@ _LIGHT_M_S = 299_792_458.0
 Count = Annotated[Whole, Field(ge=1)]
 Index = Annotated[Whole, Field(ge=0)]
 Positive = Annotated[Real, Field(gt=0)]
+Frequency = Annotated[Real, Field(ge=1, le=1e15)]
 Amount = Annotated[Real, Field(ge=0)]
 Wait = Annotated[Real, Field(ge=0, le=60)]
 Period = Annotated[Real, Field(ge=1e-6)]
@@ -50,8 +51,8 @@ Name = Annotated[str, AfterValidator(lambda name: name.strip().lower())]
 class ArraySection(Section):
     pixels: Annotated[Count, Field(le=MAX_PIXELS)]
     chains: Annotated[Count, Field(le=MAX_CHAINS)]
-    carrier_hz: Positive = 3.5e9
-    spacing_wavelengths: Positive = 0.5
+    carrier_hz: Frequency = 3.5e9
+    spacing_wavelengths: Annotated[Real, Field(ge=1e-3, le=1e3)] = 0.5
     wiring: Annotated[NameOrPath, name_or_path("wiring", PATTERNS)] = "full"
     dead_pixels: tuple[Index, ...] = ()
 
@@ -90,7 +91,7 @@ class SwitchSection(Section):
 
 class FrontendSection(Section):
     driver: Name = "sim"
-    sample_rate_hz: Positive = 1e6
+    sample_rate_hz: Frequency = 1e6
     full_scale: Positive | None = None
     address: str | None = None  # a ZeroMQ address, or a radio's device arguments
     timeout_s: Timeout = 2.0
@@ -124,7 +125,7 @@ class PilotsSection(Section):
 class TrainingSection(Section):
     objective: Annotated[str, one_of("objective", OBJECTIVES)] = "sum-rate"
     strategy: Name = "two-stage"
-    weights: tuple[Amount, ...] | None = None
+    weights: tuple[Annotated[Amount, Field(le=1e9)], ...] | None = None
     draws: Annotated[Count, Field(le=100_000)] = 1000
 
     @model_validator(mode="after")

@@ -50,8 +50,8 @@ def _rate_objective(bench: Bench) -> RateObjective:
     samples = config.pilots.samples or pilots.default_samples
     if samples < pilots.fewest_samples:
         raise InputError(
-            f"pilots.samples = {samples} cannot tell {len(pilots)} tones "
-            f"{pilots.spacings_hz.min():g} Hz apart; take at least {pilots.fewest_samples}"
+            f"pilots.samples = {samples} is too few to find and separate these tones; "
+            f"take at least {pilots.fewest_samples}"
         )
     bench.check_samples(samples)
     name, weights = config.training.objective, config.training.weights or [1.0] * len(pilots)

@@ -51,6 +51,10 @@ def locate(
         {"sources": sources, "estimator": estimator, "field_deg": field_deg},
         "options",
     )
+    if plot is not None:
+        from accctl.plots import check_target
+
+        check_target(plot)
     recording = recorded.read(file, variable, axes, decimal, places, truth)
     places_of, chains, rows = _rows(recording, pixels, use)
     stored = None if calibration is None else Calibration.load(calibration)
@@ -76,6 +80,7 @@ def locate(
             results.append(
                 objective.report(seen) | {"warnings": as_warnings(objective.flags(seen))}
             )
+            results[-1]["place"] = recording.first + number
             if recording.truth is not None:
                 results[-1]["rmse_deg"] = rmse_deg(seen.found.angles_deg, recording.truth[number])
             update(number + 1, len(recording.snapshots))
@@ -115,7 +120,7 @@ def _print(results: list[dict[str, Any]], summary: dict[str, Any]) -> None:
         decisions.show_angles(results[0])
         decisions.show_warnings(results[0])
     else:
-        for number, result in enumerate(results):
-            say(f"{number:>5}  {decisions.result(result)}{decisions.warned(result)}")
+        for result in results:
+            say(f"{result['place']:>5}  {decisions.result(result)}{decisions.warned(result)}")
     if "median_error_deg" in summary:
         say(f"Median error: {summary['median_error_deg']:.2f} degrees")

@@ -22,6 +22,7 @@ Spacing = Annotated[
 
 class Recording(NamedTuple):
     name: str
+    first: int  # the number of its first place in the file
     snapshots: "Complexes"  # (places, rows, samples)
     truth: "Floats | None"  # (places, sources)
     pixels: list[int] | None  # of each row, where the file says
@@ -47,7 +48,7 @@ def read(
         if angles.size % len(snapshots) or abs(angles).max() > 90:
             raise InputError(f"'{truth}' must hold angles in degrees for {len(snapshots)} places")
         angles = angles.reshape(len(snapshots), -1)
-    part = slice(None)
+    part = slice(0, None)
     if places is not None:
         ends = re.fullmatch(r"(\d{1,9})(?:-(\d{1,9}))?", places.strip())
         if not ends or not int(ends[1]) <= int(ends[2] or ends[1]) < len(snapshots):
@@ -56,5 +57,9 @@ def read(
             )
         part = slice(int(ends[1]), int(ends[2] or ends[1]) + 1)
     return Recording(
-        file.name, snapshots[part], None if angles is None else angles[part], *read_stamp(file)
+        file.name,
+        part.start,
+        snapshots[part],
+        None if angles is None else angles[part],
+        *read_stamp(file),
     )

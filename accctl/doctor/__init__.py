@@ -26,6 +26,8 @@ def examine(config: BenchConfig, on_progress: Callable[[int, int], None]) -> Ite
             with bench:
                 bench.switch_link.check_budget(len(sets) + delay.MOST_DWELLS)
                 yield from devices.exchanges(bench, sets[0])
+                if bench.simulator is None:
+                    yield devices.sample_rate(bench)
             finding, shortfall_s = delay.check(bench, *contrasting(bench.wiring), samples)
             yield finding
             bench.settle_s += shortfall_s  # or stale samples would blame the wrong pixels
@@ -50,9 +52,9 @@ def _costs(trainer: Trainer, dwell_s: float) -> Iterator[Finding]:
         fewest, dwells = trainer.dwells(name)
         moves = 2 * bench.wiring.chains
         detail = (
-            f"{fewest:,} to {dwells:,} dwells, {fewest * dwell_s:,.2f} to "
-            f"{dwells * dwell_s:,.2f} s, up to {moves} relay operations a dwell and "
-            f"{moves * dwells:,} in all"
+            f"{_span(fewest, dwells, ',')} dwells, "
+            f"{_span(fewest * dwell_s, dwells * dwell_s, ',.2f')} s, "
+            f"at most {moves * dwells:,} relay operations"
         )
         try:
             bench.switch_link.check_budget(dwells)
@@ -61,3 +63,7 @@ def _costs(trainer: Trainer, dwell_s: float) -> Iterator[Finding]:
             yield Finding(name, "fail" if name == trainer.strategy_name() else "warn", detail, cure)
         else:
             yield Finding(name, "ok", detail)
+
+
+def _span(least: float, most: float, form: str) -> str:
+    return f"{most:{form}}" if least == most else f"{least:{form}} to {most:{form}}"

@@ -5,10 +5,12 @@ from collections.abc import Iterator
 from statistics import median
 
 from accctl.bench.bench import Bench
+from accctl.bench.config import MAX_CAPTURE_VALUES
 from accctl.doctor.finding import Finding
 from accctl.errors import DeviceError
 
 _SLOW_EXCHANGE_S = 0.015
+_TIMED_S = 0.15
 
 _SWITCH_CURES = {
     "link-lost": "Check the power, the cable and switch.port.",
@@ -22,7 +24,7 @@ _SWITCH_CURES = {
 }
 _FRONTEND_CURES = {
     "link-lost": "Start the flowgraph or radio, and check frontend.address and frontend.socket.",
-    "gap": "The host loses samples: lower the sample rate.",
+    "gap": "The host loses samples, so lower the rate; or frontend.sample_rate_hz is wrong.",
     "garbage": "Check frontend.tags, and that the sink's vector length is array.chains.",
     "refused": "Check the sample rate, channels, gain and antenna against the radio.",
 }
@@ -65,3 +67,20 @@ def exchanges(bench: Bench, pixels: tuple[int, ...]) -> Iterator[Finding]:
         yield Finding("round trip", "warn", detail, cure)
     else:
         yield Finding("round trip", "ok", detail)
+
+
+def sample_rate(bench: Bench) -> Finding:
+    """By how much longer a long capture takes than a short one."""
+    rate_hz = bench.config.frontend.sample_rate_hz
+    samples = max(min(int(_TIMED_S * rate_hz), MAX_CAPTURE_VALUES // bench.wiring.chains - 1), 1)
+
+    def taken_s(count: int) -> float:
+        start = time.perf_counter()
+        bench.capture(count)
+        return time.perf_counter() - start
+
+    excess_s = median(taken_s(samples + 1) - taken_s(1) for _ in range(3))
+    if abs(excess_s - samples / rate_hz) < max(0.4 * samples / rate_hz, 0.02):
+        return Finding("sample rate", "ok", f"about {rate_hz:g} Hz, by this host's clock")
+    detail = f"samples come at about {samples / max(excess_s, 1e-6):.2g} Hz, not {rate_hz:g}"
+    return Finding("sample rate", "fail", detail, "Correct frontend.sample_rate_hz.")

@@ -3,7 +3,7 @@
 import sqlite3
 from pathlib import Path
 
-from accctl.errors import InputError
+from accctl.errors import AccctlError, InputError
 
 
 def open_database(
@@ -37,6 +37,8 @@ def open_database(
             database.close()
         if isinstance(error, InputError):
             raise
+        if getattr(error, "sqlite_errorname", "").startswith(("SQLITE_FULL", "SQLITE_IOERR")):
+            raise AccctlError(f"cannot open {path}: {error}. Is the disk full?", "disk") from None
         raise InputError(f"cannot open the {what} file {path}: {error}") from None
     return database
 

@@ -82,6 +82,8 @@ def name_or_path(what: str, names: Iterable[str] | None = None) -> AfterValidato
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    if path.suffix.lower() in (".npy", ".npz", ".mat"):
+        raise InputError(f"{path} is not a TOML file; a channel file goes after --channel")
     text = read_text(path)
     try:
         return tomllib.loads(text)
@@ -101,7 +103,9 @@ def validate(model: type[Model], table: Any, source: str, folder: Path = Path())
     try:
         return model.model_validate(table, context={"folder": folder})
     except ValidationError as error:
-        problems = [_describe(model, details) for details in error.errors()[:8]]
+        # A list whose items were refused is also too short, which is no news.
+        found = [one for one in error.errors() if one["type"] != "too_short"] or error.errors()
+        problems = [_describe(model, details) for details in found[:8]]
         raise InputError(f"{source}: " + "; ".join(problems)) from None
 
 
@@ -114,6 +118,10 @@ def _describe(model: type[BaseModel], details: ErrorDetails) -> str:
         return f"'{key}' is missing"
     if details["type"] == "model_type":
         return f"{key or 'this'} must be a table of keys"
+    if details["type"] == "tuple_type":
+        return f"{key} must be a list, in [square brackets]"
+    if details["type"] == "too_short":
+        return f"{key} needs at least {details['ctx']['min_length']} in its list"
     if details["type"] == "value_error":
         return f"{key}: {details['ctx']['error']}".removeprefix(": ")
     return f"{key} = {repr(details['input'])[:60]}: {details['msg'].replace('Input', 'it', 1)}"

@@ -28,6 +28,12 @@ def read_snapshots(
         data = data.transpose([names.index(name) for name in _AXES[-data.ndim :]])
     elif data.ndim < 3 and max(data.shape, default=1) == data.size:
         data = data.reshape(-1, 1)
+    elif data.ndim > 1 and data.shape[-2] > data.shape[-1] > 1:
+        order = "places," * (data.ndim == 3)
+        raise InputError(
+            f"{path} is {data.shape}, which would be more pixels than samples; say which is meant "
+            f"with --axes {order}samples,pixels or --axes {order}pixels,samples"
+        )
     if data.ndim == 2:
         data = data[None]
     if data.ndim != 3 or not 2 <= data.shape[1] <= _MAX_ROWS:

@@ -21,12 +21,13 @@ def spectrum(results: Sequence[dict[str, Any]], title: str) -> Figure:
         axes.vlines(results[0]["angles_deg"], floor - 1, 1, "r", ":", label="Estimates")
         axes.set(ylabel="dB under the peak", ylim=(floor - 1, 1))
     else:
-        extent = (*limits, -0.5, len(results) - 0.5)
+        start = results[0].get("place", 0)
+        extent = (*limits, start - 0.5, start + len(results) - 0.5)
         image = axes.imshow(
             levels, origin="lower", aspect="auto", extent=extent, vmin=max(floor, -25)
         )
         figure.colorbar(image, label="dB under the peak")
-        found = [(a, n) for n, result in enumerate(results) for a in result["angles_deg"]]
+        found = [(a, n) for n, result in enumerate(results, start) for a in result["angles_deg"]]
         axes.plot(*np.reshape(found, (-1, 2)).T, "r.", markersize=3, label="Estimates")
         axes.set_ylabel("Place")
     axes.legend(loc="upper right")

@@ -46,7 +46,10 @@ def add_clients(folder: Path, clients: list[Identity]) -> list[Path]:
             raise InputError(f"there is a key for {name!r} already; delete its files to replace it")
         taken.add(name.lower())
     for path in (folder, *(folder / f"{kind}s" for kind in (*ROLES, "client"))):
-        path.mkdir(0o700, parents=True, exist_ok=True)
+        try:
+            path.mkdir(0o700, parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"cannot make the folder {path}: {error.strerror}") from None
     if not (folder / "server.key_secret").exists():
         _write(folder / "server.key_secret", *zmq.curve_keypair())
     server, files = server_keys(folder)[0], []

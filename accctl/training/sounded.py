@@ -98,5 +98,5 @@ def _disagreement(sounding: Sounding, pixels: tuple[int, ...], seen: RateMeasure
         return None
     return (
         f"the check gave {measured:.2f} bit/s/Hz where the sounding predicted {predicted:.2f}, "
-        f"and {np.mean(moved):.0%} of the channel differs"
+        f"and {np.mean(moved):.0%} of the channel differs (in a still scene, run `accctl doctor`)"
     )

@@ -129,3 +129,23 @@ def test_doubts_are_named(estimator):
         estimate(look(COMPACT, [-20, 25], 5, coherent=True), HALF, estimator, 2)
     )
     assert "mismatch" in codes(estimate(look(COMPACT, [-20, 0, 25], 5), HALF, estimator, 1))
+
+
+@pytest.mark.parametrize("estimator", ESTIMATORS)
+def test_a_source_outside_the_field_is_found_where_it_is(estimator):
+    found = estimate(look(NESTED, [5, 50], 0), Field(0.5, (-20, 20)), estimator, None)
+    np.testing.assert_allclose(found.angles_deg, [5, 50], atol=0.1)
+    assert codes(found) == {"outside-field"}
+
+
+def test_endfire_merged_and_crowded_sources_are_doubted():
+    assert "ambiguous" in codes(estimate(look(COMPACT, [89.5], -10), HALF, "ml", 1))
+    assert "unresolved" in codes(estimate(look(range(8), [10, 16], 10), HALF, "bartlett", 2))
+    crowd = look([0, 1, 4, 6], np.linspace(-60, 60, 6), 20, snapshots=20_000)
+    assert "too-few-freedoms" in codes(estimate(crowd, HALF, "ml", None))
+
+
+@pytest.mark.parametrize("estimator", ESTIMATORS)
+def test_almost_no_noise(estimator):
+    found = estimate(look(NESTED, [-20, 5, 30], 120), HALF, estimator, 3)
+    np.testing.assert_allclose(found.angles_deg, [-20, 5, 30], atol=0.1)

@@ -4,7 +4,9 @@ import re
 import pytest
 
 from accctl import BenchConfig
+from accctl.bench.bench import Bench
 from accctl.doctor import examine
+from accctl.doctor.devices import sample_rate
 from accctl_sim.emulator import Emulator
 from tests.support import SMALL, accctl, write_bench
 
@@ -50,6 +52,23 @@ def test_the_real_pipeline_delay_against_latency_s():
     assert problems(found) == {"delay"}
     assert "frontend.latency_s" in found["delay"].cure
     assert delay_ms(found["delay"].detail) == pytest.approx(40, abs=10)
+
+
+def test_a_wrong_sample_rate_is_named():
+    with Emulator(BenchConfig.of(array=SMALL), tags=False) as emulator:
+        with Bench(emulator.config.changed({"frontend.sample_rate_hz": 4e5})) as bench:
+            assert "not 400000" in sample_rate(bench).detail
+
+
+def test_a_garbled_pattern_gets_its_cure_and_the_switch_is_left_safe():
+    with Emulator(BenchConfig.of(array=SMALL)) as emulator:
+        steps = examine(emulator.config, lambda done, total: None)
+        next(finding for finding in steps if finding.check == "round trip")
+        emulator.inject("flipped-digit")  # it hits the safe state, which is tried again
+        steps.close()
+        assert (emulator.injected["flipped-digit"], emulator.closed().pixels) == (1, ())
+        emulator.inject("flipped-digit")
+        assert "stuck relay" in findings(emulator.config)["switch"].cure
 
 
 def test_both_missing_devices_are_reported_at_once():

@@ -4,7 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from accctl.arrays import Floats
 from accctl.dsp.angles.fisher import Sources, responses
+from accctl.dsp.angles.likelihood import Fit, more_evident
 from accctl.dsp.angles.look import Field, Look, period
 from accctl.dsp.flags import Flag
 
@@ -12,20 +14,44 @@ _COHERENT = 0.5  # the correlation of two sources
 _MISMATCH = 0.1  # of the energy between pixels, left unexplained
 
 
-def doubts(looks: Sequence[Look], sources: Sources, field: Field) -> list[Flag]:
-    flags = []
+def shortfall(
+    looks: Sequence[Look], fit: Fit, limits: tuple[float, float], wanted: int | None, freedom: int
+) -> list[Flag]:
+    """Why there are fewer angles than were wanted, or than there may be."""
+    found = len(fit.sources.steps)
+    if (wanted or found + 1) > freedom:
+        words = f"these pixels have {freedom} degrees of freedom, too few "
+        return [Flag("too-few-freedoms", words + (f"for {wanted}" if wanted else "to count more"))]
+    if found >= (wanted or 1):
+        return []
+    if wanted and found and more_evident(looks, fit, limits):
+        words = (
+            f"{found} of {wanted} sources gave a peak of their own, so an angle may lie between two"
+        )
+        return [Flag("unresolved", f"{words}; ml and a wider array resolve more")]
+    words = f"{found} of {wanted} sources stand" if wanted else "no source stands"
+    return [Flag("fewer-sources", f"{words} out of the noise")]
+
+
+def doubts(looks: Sequence[Look], sources: Sources, errors: Floats, field: Field) -> list[Flag]:
+    flags, steps, slack = [], sources.steps, 4 * errors
     repeat, (low, high) = period(*(look.pixels for look in looks)), field.limits
-    if ((sources.steps + repeat < high - 1e-3) | (sources.steps - repeat > low + 1e-3)).any():
+    if ((steps + repeat - slack < high) | (steps - repeat + slack > low)).any():
         words = "grating lobes: other angles in the field give the same samples on these pixels"
         flags.append(Flag("ambiguous", f"{words}; those nearest its middle are given"))
+    if outside := int(((steps + slack < low) | (steps - slack > high)).sum()):
+        flags.append(Flag("outside-field", f"{outside} of the angles lie outside field_deg"))
+    order = np.argsort(steps)
+    if (np.diff(steps[order]) < 2 * (errors[order][1:] + errors[order][:-1])).any():
+        words = "neighbouring angles overlap within their uncertainties, so some may be false"
+        flags.append(Flag("unresolved", words))
     if _coherent(looks[0], sources):
-        words = "the sources look coherent, so the uncertainties do not hold; prefer bartlett"
+        words = "the sources look coherent: the uncertainties do not hold, nor do co-array methods"
         flags.append(Flag("coherent", words))
     elif (share := max(_unexplained(look, sources) for look in looks)) > _MISMATCH:
         causes = "a missing calibration, further sources, or near or coherent ones"
-        flags.append(
-            Flag("mismatch", f"the angles leave {share:.0%} unexplained; suspect {causes}")
-        )
+        words = f"the angles leave {share:.0%} unexplained; suspect {causes}"
+        flags.append(Flag("mismatch", words))
     return flags
 
 

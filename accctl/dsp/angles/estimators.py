@@ -7,7 +7,7 @@ import numpy as np
 
 from accctl.arrays import Complexes, Floats
 from accctl.dsp.angles import likelihood, spectra
-from accctl.dsp.angles.doubts import doubts
+from accctl.dsp.angles.doubts import doubts, shortfall
 from accctl.dsp.angles.fisher import Sources, expected_information, variances
 from accctl.dsp.angles.likelihood import Fit
 from accctl.dsp.angles.look import Field, Look, contiguous, period
@@ -52,7 +52,7 @@ def estimate(look: Look, field: Field, estimator: str, count: int | None) -> Ang
     # The fit weeds out side lobes and noise peaks, and shows how far each peak is from the best.
     fit = likelihood.refine([look], likelihood.start_at([look], steps), 8)
     fit, real = likelihood.prune([look], fit, most)
-    flags += _shortfall(len(real), wanted, freedom)
+    flags += shortfall([look], fit, limits, wanted, freedom)
     return _angles([look], field, fit, steps[real], estimator, flags, polynomial)
 
 
@@ -67,22 +67,21 @@ def most_likely(
             steps = spectra.peaks(spectra.coarray_music(looks[0], most), *limits, most)
         start = likelihood.start_at(looks, steps)
     fit = likelihood.search(looks, start, limits, most, counted=count is not None)
-    steps, repeat = fit.sources.steps, period(*(look.pixels for look in looks))
-    steps = np.where(
-        steps < limits[0], steps + repeat, np.where(steps > limits[1], steps - repeat, steps)
-    )
-    strayed = (steps < field.limits[0]) | (steps > field.limits[1])
-    steps = np.where(strayed, fit.sources.steps, steps)
+    # A step may have been refined across the edge of the search, to where its alias lies inside.
+    repeat, middle = period(*(look.pixels for look in looks)), sum(limits) / 2
+    steps = (fit.sources.steps - middle + repeat / 2) % repeat + middle - repeat / 2
     fit = fit._replace(sources=fit.sources._replace(steps=steps))
-    flags = _shortfall(len(steps), count or len(steps), freedom)
+    # Past the co-array's contiguous part, sources can be fitted but not reliably counted.
+    countable = max(max(contiguous(look.pixels), len(look.pixels) - 1) for look in looks)
+    flags = shortfall(looks, fit, limits, count, freedom if count else min(most, countable))
     return _angles(looks, field, fit, steps, "ml", flags, _ml_spectrum(looks[0]))
 
 
 def follow(look: Look, field: Field, before: Angles) -> Angles:
     """The nearest best fit to earlier angles, which settle any ambiguity of this look."""
     start = likelihood.start_at([look], before.fit.sources.steps)
-    fit, real = likelihood.prune([look], likelihood.refine([look], start), len(start.steps))
-    flags = _shortfall(len(real), len(start.steps), len(start.steps))
+    fit, _ = likelihood.prune([look], likelihood.refine([look], start), len(start.steps))
+    flags = shortfall([look], fit, field.searched(2 * np.pi), len(start.steps), len(start.steps))
     found = _angles([look], field, fit, fit.sources.steps, "ml", flags, _ml_spectrum(look))
     if all(flag.code != "ambiguous" for flag in before.flags):
         found.flags[:] = [flag for flag in found.flags if flag.code != "ambiguous"]
@@ -112,17 +111,6 @@ def _freedom(looks: Sequence[Look]) -> int:
     return len(np.unique(np.concatenate([np.abs(look.lags).ravel() for look in looks]))) - 1
 
 
-def _shortfall(found: int, wanted: int, freedom: int) -> list[Flag]:
-    if wanted > freedom:
-        words = f"these pixels have {freedom} degrees of freedom, too few for {wanted} sources"
-        return [Flag("too-few-freedoms", words)]
-    if found < max(wanted, 1):
-        return [
-            Flag("fewer-sources", f"{found} of {wanted or 'any'} sources stand out of the noise")
-        ]
-    return []
-
-
 def _angles(
     looks: Sequence[Look],
     field: Field,
@@ -142,7 +130,7 @@ def _angles(
         field.errors_deg(steps, bounds)[order],
         10 * np.log10(sources.powers / sources.noise)[order],
         estimator,
-        flags + doubts(looks, sources, field),
+        flags + doubts(looks, sources, errors, field),
         looks,
         fit,
         polynomial,

@@ -15,7 +15,7 @@ EVIDENCE = 8.5
 # Without a count from the user, a source this far under the strongest is taken for an error of the
 # array. Fewer snapshots than pixels hide such errors less well.
 _FAINTEST, _FAINTEST_OF_FEW = 10**-2.5, 10**-1.5
-_LEAST_NOISE = 1e-9  # of the whole power
+_LEAST_NOISE = 1e-7  # of the whole power
 
 
 class Fit(NamedTuple):
@@ -115,6 +115,12 @@ def search(
         if counted or len(strong) == len(best.shares.T)
         else refine(looks, best.sources.only(strong))
     )
+
+
+def more_evident(looks: Sequence[Look], fit: Fit, limits: tuple[float, float]) -> bool:
+    """Whether one more source would explain clearly more."""
+    more = _add(looks, fit, limits, counted=False)
+    return more is not None and refine(looks, more, 6).likelihood > fit.likelihood + 2 * EVIDENCE
 
 
 def _floor(looks: Sequence[Look], sources: Sources) -> float:

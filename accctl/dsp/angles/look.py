@@ -57,10 +57,13 @@ class Field:
         return float(low), float(high)
 
     def searched(self, period: float) -> tuple[float, float]:
-        """The field, or one `period` around its middle where the array's pattern repeats."""
-        low, high = self.limits
-        middle = (low + high) / 2
-        return max(low, middle - period / 2), min(high, middle + period / 2)
+        """All real angles, or one `period` of them around the field where the pattern repeats.
+
+        Sources outside the field are sought too, or their side lobes would be taken for sources.
+        """
+        edge = 2 * np.pi * self.spacing_wavelengths
+        low = max(-edge, min(sum(self.limits) / 2 - period / 2, edge - period))
+        return low, min(edge, low + period)
 
 
 def steering(pixels: Ints, steps: Floats) -> Complexes:
