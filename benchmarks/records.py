@@ -1,8 +1,9 @@
-"""Recording (two-stage at M=256, N=16 on the simulator, whose dwells are the shortest there are)"""
+"""Recording (M=256, N=16)"""
 
 import subprocess
 import sys
 import time
+from contextlib import ExitStack
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
@@ -10,8 +11,9 @@ from tempfile import TemporaryDirectory
 from accctl import BenchConfig
 from accctl.bench.bench import Bench
 from accctl.bench.trainer import Trainer
-from accctl.records.recorder import recording
+from accctl.records.recorder import Recorder
 from benchmarks.timing import report
+from benchmarks.wires import emulated
 
 CAMPAIGN = """
 import sys, time, pathlib
@@ -25,15 +27,30 @@ print(times[1] - times[0], next(l for l in open("/proc/self/status") if "VmHWM" 
 """
 
 
-def training_s(**records):
-    """The mean of several trainings, up to the last one being safely on disk."""
-    trainer = Trainer(Bench(BenchConfig.of(array={"pixels": 256, "chains": 16}, records=records)))
-    with recording(trainer.bench), trainer.bench:
-        trainer.bench.announce()
+def training_s(config, strategy, folder=None, iq=False):
+    """Up to the decision being safely on disk."""
+    trainer = Trainer(Bench(config))
+    with ExitStack() as stack:
+        if folder is not None:
+            recorder = stack.enter_context(Recorder(folder, {"kind": "daemon"}, iq))
+            trainer.bench.observers.append(recorder)
+        stack.enter_context(trainer.bench).announce()
         start = time.perf_counter()
-        for _ in range(2):
-            trainer.train()
-    return (time.perf_counter() - start) / 2
+        trainer.train(strategy)
+        if folder is not None:
+            recorder.wait()
+        return time.perf_counter() - start
+
+
+def overhead(title, config, strategy, rounds):
+    times = []
+    for _ in range(rounds):
+        with TemporaryDirectory() as name:
+            kinds = [(), (Path(name) / "plain",), (Path(name) / "iq", True)]
+            times.append([training_s(config, strategy, *kind) for kind in kinds])
+    print(f"  {title}: {median(bare for bare, _, _ in times) * 1e3:.0f} ms bare")
+    report("  recorded, over bare", median(plain / bare for bare, plain, _ in times), at_most=1.1)
+    report("  with IQ, over bare", median(iq / bare for bare, _, iq in times), at_most=1.1)
 
 
 def campaign(folder, steps):
@@ -46,13 +63,14 @@ def campaign(folder, steps):
 
 
 def run():
+    simulated = BenchConfig.of(array={"pixels": 256, "chains": 16})
+    overhead(
+        "two-stage on the simulator, whose dwells are the shortest", simulated, "two-stage", 21
+    )
+    with emulated(1) as config:
+        overhead("sounded through the emulated board and stream", config, "sounded", 7)
     with TemporaryDirectory() as name:
-        folder, rounds = Path(name), []
-        for turn in range(11):
-            bare, plain = training_s(), training_s(folder=folder / f"plain{turn}")
-            rounds.append((plain / bare, training_s(folder=folder / f"iq{turn}", iq=True) / bare))
-        report("a recorded training over a bare one", median(r[0] for r in rounds), at_most=1.1)
-        report("the same with IQ, 16 MB a training", median(r[1] for r in rounds), at_most=1.1)
+        folder = Path(name)
         if sys.platform == "linux":
             (few_s, few_kib), (many_s, many_kib) = campaign(folder, 100), campaign(folder, 1000)
             report("1,000 steps over 100: peak memory", many_kib / few_kib, at_most=1.1)

@@ -71,17 +71,26 @@ def bare_dwell_s(config, count=150):
 
 def run():
     wire_s = sum(len(command) + length for command, length in EXCHANGES) * 10 / BAUD
-    for delay_s in (0.0155, 0.002):
-        with emulated(1, delay_s) as config:
-            decision, bare_s = train(config, "two-stage"), bare_dwell_s(config)
-            sounded = train(config, "sounded")
-        dwell_s, sum_s = decision["seconds"] / decision["dwells"], wire_s + waiting_s(config)
+    pairs = []
+    for seed, delay_s in enumerate((0.0155, 0.002, 0.002, 0.002), 1):
+        with emulated(seed, delay_s) as config:
+            scan, sounded = train(config, "two-stage"), train(config, "sounded")
+            pairs.append((scan["seconds"], sounded["seconds"]))
+            if seed > 2:  # two-stage's length differs from scene to scene; a dwell's does not
+                continue
+            floors = {"on paper": wire_s + waiting_s(config), "timed bare": bare_dwell_s(config)}
+        dwell_s = scan["seconds"] / scan["dwells"]
         print(
             f"  latency_s = {config.frontend.latency_s}: two-stage, {dwell_s * 1e3:.1f} ms a dwell"
         )
-        for label, floor_s in [("on paper", sum_s), ("timed bare", bare_s)]:
-            label = f"  over wire, settling, pipeline, capture, {label}"
+        for kind, floor_s in floors.items():
+            label = f"  over wire, settling, pipeline, capture, {kind}"
             report(label, dwell_s / floor_s, at_most=1.15, detail=f"{floor_s * 1e3:.1f} ms")
-        detail = f"{sounded['seconds']:.2f} s against {decision['seconds']:.1f} s"
-        sooner = decision["seconds"] / sounded["seconds"]
-        report("  how much sooner sounded decides", sooner, at_least=25, detail=detail)
+    each = [scan_s / sounded_s for scan_s, sounded_s in pairs]
+    detail = f"{min(each):.0f} to {max(each):.0f} over {len(each)} scenes"
+    report(
+        "how much sooner sounded decides, on average",
+        sum(each) / len(each),
+        at_least=25,
+        detail=detail,
+    )

@@ -104,6 +104,7 @@ class Campaign:
             "stream": stream,
         }
         trainer.train(reason="campaign")
+        recorder.wait()
 
 
 def _refuse_another_plan(folder: Path, facts: dict[str, Any], plan: dict[str, Any]) -> None:

@@ -26,28 +26,11 @@ class IqWriter:
         self._captures: list[dict[str, Any]] = []
         self._length = 0
 
-    def add(self, snapshots: list[Snapshot]) -> list[int]:
-        """Returns where each starts."""
-        starts = np.cumsum([0, *(snapshot.samples.shape[1] for snapshot in snapshots)]).tolist()
-        block = np.empty((starts[-1], self._config.array.chains), _ITEM)
-        for snapshot, start, stop in zip(snapshots, starts, starts[1:], strict=False):
-            block[start:stop, list(snapshot.chains)] = snapshot.samples.T
-            taken = datetime.fromtimestamp(snapshot.time_ns / 1e9, UTC)
-            self._captures.append(
-                {
-                    "core:sample_start": self._length + start,
-                    "core:frequency": self._config.array.carrier_hz,
-                    "core:datetime": taken.strftime("%Y-%m-%dT%H:%M:%S.%fZ"),
-                    "accctl:mask": snapshot.mask.hex(),
-                    "accctl:pixels": snapshot.pixels,
-                    "accctl:chains": snapshot.chains,
-                }
-            )
-        left = block.data.cast("B")
+    def add(self, snapshots: list[Snapshot]) -> None:
+        """In one write, since each has to win the GIL back from the bench."""
+        left = memoryview(b"".join([_by_chain(snapshot).T.tobytes() for snapshot in snapshots]))
         while left:  # a nearly full disk takes part of a write before it refuses
             left = left[self._data.write(left) :]
-        first, self._length = self._length, self._length + starts[-1]
-        return [first + start for start in starts[:-1]]
 
     def finish(self) -> None:
         os.fsync(self._data.fileno())
@@ -68,6 +51,28 @@ class IqWriter:
 
     def close(self) -> None:
         self._data.close()
+
+    def note(self, dwell: dict[str, Any], samples: int) -> int:
+        """Describe the next of the added snapshots. Returns where it starts."""
+        taken = datetime.fromtimestamp(dwell["captured_ns"] / 1e9, UTC)
+        start, self._length = self._length, self._length + samples
+        self._captures.append(
+            {
+                "core:sample_start": start,
+                "core:frequency": self._config.array.carrier_hz,
+                "core:datetime": taken.isoformat(timespec="microseconds").replace("+00:00", "Z"),
+                "accctl:mask": dwell["mask"],
+                "accctl:pixels": dwell["pixels"],
+                "accctl:chains": dwell["chains"],
+            }
+        )
+        return start
+
+
+def _by_chain(snapshot: Snapshot) -> Complexes:
+    rows = snapshot.samples.astype(_ITEM, copy=False)
+    in_order = list(snapshot.chains) == sorted(snapshot.chains)
+    return rows if in_order else rows[np.argsort(snapshot.chains)]
 
 
 def remove(stem: Path) -> None:

@@ -16,7 +16,7 @@ from accctl.bench.observer import Observer, Snapshot
 from accctl.errors import AccctlError, InputError
 from accctl.records.store import Dwell, Store
 
-_BATCH_BYTES = 2**22  # of samples
+_BATCH_DWELLS, _BATCH_BYTES = 2000, 2**20
 _MOST_WAITING = 32  # jobs; past that the bench waits, so that memory stays bounded
 _CHECKS_S, _CHECKS_WITH_IQ_S = 1.0, 30.0  # the longest part of checks; with IQ, each is a file
 
@@ -26,7 +26,7 @@ class Recorder(Observer):
 
     def __init__(self, folder: Path, facts: dict[str, Any], with_iq: bool = False) -> None:
         try:
-            self._store = Store(folder, facts, with_iq)
+            self._store = Store(folder, facts)
         except (OSError, sqlite3.Error) as error:
             raise _disk_error(folder, error) from None
         self.facts, self.steps = self._store.facts, self._store.steps
@@ -35,7 +35,9 @@ class Recorder(Observer):
         self._pool = ThreadPoolExecutor(1, "recorder")
         self._waiting: deque[Future[None]] = deque()
         self._failure: AccctlError | None = None
-        self._batch: list[Dwell] = []
+        self._dwells: list[Dwell] = []
+        self._with_iq = with_iq
+        self._snapshots: list[Snapshot] = []
         self._bytes = 0
         self._sounded: Complexes | None = None
         self._checks_s = _CHECKS_WITH_IQ_S if with_iq else _CHECKS_S
@@ -73,10 +75,14 @@ class Recorder(Observer):
             self.on_rest()
         if holding and self._checks_since is None:
             self._checks_since = time.monotonic()
-        self._batch.append((dwell, snapshot))
-        self._bytes += snapshot.samples.nbytes
-        if self._bytes >= _BATCH_BYTES:
+        self._dwells.append((dwell, snapshot.samples.shape[1]))
+        if self._with_iq:
+            self._snapshots.append(snapshot)
+            self._bytes += snapshot.samples.nbytes
+        if len(self._dwells) >= _BATCH_DWELLS:
             self._hand_over()
+        elif self._bytes >= _BATCH_BYTES:
+            self._hand_over_samples()
 
     def on_sounding(self, channel: Complexes) -> None:
         self._sounded = channel
@@ -98,9 +104,15 @@ class Recorder(Observer):
         self._checks_since = None
 
     def _hand_over(self) -> None:
-        if self._batch:
-            self._submit(self._store.add_dwells, self._batch)
-            self._batch, self._bytes = [], 0
+        self._hand_over_samples()
+        if self._dwells:
+            self._submit(self._store.add_dwells, self._dwells)
+            self._dwells = []
+
+    def _hand_over_samples(self) -> None:
+        if self._snapshots:
+            self._submit(self._store.add_samples, self._snapshots)
+            self._snapshots, self._bytes = [], 0
 
     def _submit(self, job: Callable[..., None], *arguments: Any) -> None:
         while self._waiting and (self._waiting[0].done() or len(self._waiting) > _MOST_WAITING):

@@ -4,6 +4,7 @@ import json
 import time
 from contextlib import ExitStack
 from importlib.metadata import version
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -17,13 +18,15 @@ from accctl.bench.observer import Snapshot
 from accctl.errors import InputError
 from accctl.records import inputs, iq, layout
 
-Dwell = tuple[dict[str, Any], Snapshot]
+Dwell = tuple[dict[str, Any], int]  # its event, and how many samples it took
+
+_ROWS = 100
 
 
 class Store:
-    def __init__(self, folder: Path, facts: dict[str, Any], with_iq: bool) -> None:
+    def __init__(self, folder: Path, facts: dict[str, Any]) -> None:
         """`facts` describe a new run. Those of an existing one are left as they are."""
-        self.folder, self._with_iq = folder, with_iq
+        self.folder = folder
         self._iq: iq.IqWriter | None = None
         self._dwells = self._setup = 0
         with ExitStack() as stack:
@@ -59,27 +62,22 @@ class Store:
             added = self._database.execute("INSERT INTO setups VALUES (NULL, ?, ?, ?, ?)", row)
         self._setup = added.lastrowid or 0
 
+    def add_samples(self, snapshots: list[Snapshot]) -> None:
+        self._iq = self._iq or iq.IqWriter(self.folder / layout.iq_name(self._part), self._config)
+        self._iq.add(snapshots)
+
     def add_dwells(self, dwells: list[Dwell]) -> None:
-        starts: list[int] | list[None] = [None] * len(dwells)
-        if self._with_iq:
-            stem = self.folder / layout.iq_name(self._part)
-            self._iq = self._iq or iq.IqWriter(stem, self._config)
-            starts = self._iq.add([snapshot for _, snapshot in dwells])
-        pack = msgpack.Packer().pack
-        rows = [
-            (
-                self._part,
-                s.time_ns,
-                d["stage"],
-                d["mask"],
-                d.get("sum_rate"),
-                start,
-                s.samples.shape[1],
-                pack(d),
-            )
-            for (d, s), start in zip(dwells, starts, strict=True)
-        ]
-        self._database.executemany("INSERT INTO dwells VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)", rows)
+        """Their samples, if those are kept, must have been added."""
+        pack, rows = msgpack.Packer().pack, []
+        for event, samples in dwells:
+            start = None if self._iq is None else self._iq.note(event, samples)
+            head = (self._part, event["captured_ns"], event["stage"], event["mask"])
+            rows.append((*head, event.get("sum_rate"), start, samples, pack(event)))
+        # Many rows a statement: SQLite lets go of the GIL for each, and getting it back is slow.
+        for first in range(0, len(rows), _ROWS):
+            some = rows[first : first + _ROWS]
+            places = ", ".join(["(NULL, ?, ?, ?, ?, ?, ?, ?, ?)"] * len(some))
+            self._database.execute(f"INSERT INTO dwells VALUES {places}", [*chain(*some)])
         self._dwells += len(rows)
 
     def add_fault(self, fault: dict[str, Any], step: int | None) -> None:

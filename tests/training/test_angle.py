@@ -111,3 +111,10 @@ def test_the_papers_findings():
     assert family_rmse("USA", 8, 10) > 0.5 * errors["USA"] > 1
     assert family_rmse("CA", 20, -15) > 1
     assert family_rmse("NA", 20, -15) < 0.12
+
+
+def test_at_the_edge_of_detection_a_wrong_angle_comes_with_a_warning():
+    with training(**tables(angles={"sources": 8}, sim={"snr_db": -21})) as (trainer, _):
+        wrong = [d for d in (trainer.train() for _ in range(20)) if d["truth"]["rmse_deg"] > 0.12]
+    assert wrong
+    assert all(map(codes, wrong))

@@ -74,6 +74,8 @@ def most_likely(
     # Past the co-array's contiguous part, sources can be fitted but not reliably counted.
     countable = max(max(contiguous(look.pixels), len(look.pixels) - 1) for look in looks)
     flags = shortfall(looks, fit, limits, count, freedom if count else min(most, countable))
+    if len(looks) > 1 and (count := likelihood.rivalled(looks, fit, limits)):
+        flags.append(Flag("ambiguous", f"{count} of the angles would fit nearly as well elsewhere"))
     return _angles(looks, field, fit, steps, "ml", flags, _ml_spectrum(looks[0]))
 
 

@@ -15,6 +15,7 @@ EVIDENCE = 8.5
 # Without a count from the user, a source this far under the strongest is taken for an error of the
 # array. Fewer snapshots than pixels hide such errors less well.
 _FAINTEST, _FAINTEST_OF_FEW = 10**-2.5, 10**-1.5
+_CLEAR_LEAD = 5.0  # of log-likelihood: odds of 150 to 1
 _LEAST_NOISE = 1e-7  # of the whole power
 
 
@@ -123,6 +124,18 @@ def more_evident(looks: Sequence[Look], fit: Fit, limits: tuple[float, float]) -
     return more is not None and refine(looks, more, 6).likelihood > fit.likelihood + 2 * EVIDENCE
 
 
+def rivalled(looks: Sequence[Look], fit: Fit, limits: tuple[float, float]) -> int:
+    """How many of the sources would fit nearly as well on another lobe."""
+    count, numbers = 0, np.arange(len(fit.sources.steps))
+    lobe = np.pi / max(look.aperture for look in looks)
+    for number, step in enumerate(fit.sources.steps):
+        steps, _, gains = _one_more(looks, fit.sources.only(np.delete(numbers, number)), limits)
+        tops = 1 + np.flatnonzero((gains[1:-1] > gains[:-2]) & (gains[1:-1] >= gains[2:]))
+        others = gains[tops[np.abs(steps[tops] - step) > lobe]]
+        count += others.max(initial=-np.inf) > gains[np.abs(steps - step).argmin()] - _CLEAR_LEAD
+    return int(count)
+
+
 def _floor(looks: Sequence[Look], sources: Sources) -> float:
     share = _FAINTEST_OF_FEW if looks[0].snapshots < len(looks[0].pixels) else _FAINTEST
     return float(share * sources.powers.max(initial=0))
@@ -132,16 +145,7 @@ def _add(
     looks: Sequence[Look], fit: Fit, limits: tuple[float, float], counted: bool
 ) -> Sources | None:
     """With the one further source that raises the likelihood most, if by enough."""
-    size, steps = spectra.grid(max(look.aperture for look in looks), *limits)
-    steps = steps[(steps >= limits[0]) & (steps <= limits[1])]
-    heard, expected = np.empty((2, len(looks), len(steps)))
-    for row, look in enumerate(looks):
-        inverse = np.linalg.inv(responses(look.pixels, look.gains, fit.sources)[1])
-        heard[row] = spectra.on_grid(look.by_lag(inverse @ look.covariance @ inverse), size, steps)
-        expected[row] = np.maximum(spectra.on_grid(look.by_lag(inverse), size, steps), 1e-300)
-    counts = np.array([look.snapshots for look in looks])
-    powers = np.maximum(counts @ (heard - expected), 0) / (counts @ expected**2)
-    gains = counts @ (powers * heard / (1 + powers * expected) - np.log1p(powers * expected))
+    steps, powers, gains = _one_more(looks, fit.sources, limits)
     if not counted:
         gains[powers < _floor(looks, fit.sources)] = 0
     best = gains.argmax()
@@ -152,6 +156,23 @@ def _add(
     return Sources(
         np.append(old.steps, steps[best]), np.append(old.powers, powers[best]), old.noise
     )
+
+
+def _one_more(
+    looks: Sequence[Look], sources: Sources, limits: tuple[float, float]
+) -> tuple[Floats, Floats, Floats]:
+    """For a further source at each step of a grid: its power, and the log-likelihood gained."""
+    size, steps = spectra.grid(max(look.aperture for look in looks), *limits)
+    steps = steps[(steps >= limits[0]) & (steps <= limits[1])]
+    heard, expected = np.empty((2, len(looks), len(steps)))
+    for row, look in enumerate(looks):
+        inverse = np.linalg.inv(responses(look.pixels, look.gains, sources)[1])
+        heard[row] = spectra.on_grid(look.by_lag(inverse @ look.covariance @ inverse), size, steps)
+        expected[row] = np.maximum(spectra.on_grid(look.by_lag(inverse), size, steps), 1e-300)
+    counts = np.array([look.snapshots for look in looks])
+    powers = np.maximum(counts @ (heard - expected), 0) / (counts @ expected**2)
+    gains = counts @ (powers * heard / (1 + powers * expected) - np.log1p(powers * expected))
+    return steps, powers, gains
 
 
 def _evaluate(looks: Sequence[Look], sources: Sources) -> Fit:
