@@ -15,7 +15,11 @@ def demo_from(source, folder):
     subprocess.run([*pip, "--no-compile", source], check=True, cwd=folder)
     shown = subprocess.check_output([folder / "bin/accctl", "demo"], cwd=folder, text=True)
     assert "a fixed compact array" in shown, shown
-    subprocess.run([folder / "bin/accctl", "init"], check=True, cwd=folder)
+    (package,) = folder.glob("lib/*/site-packages")
+    for home, name in [(".", "accctl"), ("drivers", "accctl_drivers"), ("sim", "accctl_sim")]:
+        for kind in ("toml", "html", "js", "css"):
+            for file in (ROOT / home / name).rglob(f"*.{kind}"):
+                assert (package / file.relative_to(ROOT / home)).is_file(), file
 
 
 with TemporaryDirectory() as name:
