@@ -1,5 +1,7 @@
 """The command line. Commands import their heavy parts when they run, so that it starts quickly."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -78,6 +80,9 @@ def build_app() -> typer.Typer:
 
 def main() -> None:
     """Exit status: 0 done, 2 bad input, 1 a failure at run time."""
+    # Collecting during the large imports, and again on the way out, would add a third to a start.
+    gc.set_threshold(10_000)
+    atexit.register(gc.freeze)
     log_to_stderr()
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # unwind, so the switch is left safe
     # Idle BLAS threads spin, and every matrix here is small.

@@ -12,7 +12,6 @@ from typing import NamedTuple
 import zmq
 
 from accctl.errors import InputError
-from accctl.files.text import read_text
 
 ROLES = ("operator", "observer")
 _NAME = re.compile(r"\w[\w.-]{0,63}", re.ASCII)
@@ -80,6 +79,8 @@ def listed(folder: Path) -> dict[bytes, Identity]:
 
 
 def _read(path: Path, *names: str) -> list[bytes]:
+    from accctl.files import read_text  # late: it loads NumPy, which a client may never need
+
     found = dict(_LINE.findall(read_text(path)))
     if missing := [name for name in names if name not in found]:
         raise InputError(f"{path} has no {missing[0]}; it should be a file from `accctl keys`")

@@ -68,7 +68,13 @@ def test_a_board_that_resets_on_open_is_waited_for():
 
 
 def test_a_board_that_was_asked_twice_is_not_one_reply_behind():
-    peer = Peer("serial", lambda line: time.sleep(0.26) or board(line))
+    def slow(line):
+        """It answers the first question only together with the second."""
+        if line != "?SerialNo":
+            return board(line)
+        return f"{board(line)}\n{board(line)}" if peer.heard.count(line) == 2 else None
+
+    peer = Peer("serial", slow)
     with attached(peer, "open-ris") as switch:
         switch.connect()
         switch.set(FIRST)

@@ -26,7 +26,7 @@ HEAD = 'bench = "bench.toml"\ntrials = 2\n'
         (HEAD + "[sweep]\nsim.seed = [1, 2]", "cannot be swept"),
         (HEAD + "[sweep]\nswitch.baud = [9600]", "no effect"),
         (HEAD + "[sweep]\narray.chains = [4, 64]", "array.chains = 64"),
-        (HEAD + "[sweep]\npilots.samples = [256, 2]", "cannot tell"),
+        (HEAD + "[sweep]\npilots.samples = [256, 2]", "too few"),
         (HEAD + '[sweep]\ntraining.strategy = ["sounded", "adaptive"]', "no strategy for"),
     ],
 )
