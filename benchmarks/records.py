@@ -32,7 +32,7 @@ def training_s(config, strategy, folder=None, iq=False):
     trainer = Trainer(Bench(config))
     with ExitStack() as stack:
         if folder is not None:
-            recorder = stack.enter_context(Recorder(folder, {"kind": "daemon"}, iq))
+            recorder = stack.enter_context(Recorder(folder, {"kind": "bench"}, iq))
             trainer.bench.observers.append(recorder)
         stack.enter_context(trainer.bench).announce()
         start = time.perf_counter()

@@ -43,8 +43,8 @@ class Bench:
         #: What is closed, or will be again once the switch is back.
         self.route = Route()
         self._links = (self.switch_link, self.frontend_link)
-        self._open = self._settled = False
-        self._captures = 0
+        self._announced = self._open = self._settled = False
+        self.captures = 0
 
     def __enter__(self) -> Self:
         self.connect()
@@ -77,6 +77,7 @@ class Bench:
                 except DeviceError as error:
                     failures.append(f"{error} ({error.code})")
             if failures:
+                self.restore(Route())  # a switch that did open may have been left closed
                 raise DeviceError("; ".join(failures))
             self.switch_link.start_counting(self.wiring)
             self.set(())
@@ -110,7 +111,8 @@ class Bench:
     def announce(self) -> None:
         """Tell the observers what the next dwells are taken with."""
         for observer in self.observers:
-            observer.on_setup(self.config, self.identities)
+            observer.on_setup(self.config, self.identities, first=not self._announced)
+        self._announced = True
 
     def rest(self) -> None:
         """Put on disk what is still only in memory."""
@@ -237,13 +239,13 @@ class Bench:
         chains = route.chains or in_order
         mask = pack(route.pixels, self.config.array.pixels)
         rows = data if chains == in_order else data[list(chains)]
-        snapshot = Snapshot(rows, route.pixels, chains, mask, self._captures, time.time_ns())
+        snapshot = Snapshot(rows, route.pixels, chains, mask, self.captures, time.time_ns())
         if preview is not None:
             preview(snapshot)
         # Verified afterwards, so that a reboot in the middle of the capture shows too.
         self.switch_link.verify(decisive)
         self.route, self._settled = route, True
-        self._captures += 1
+        self.captures += 1
         return snapshot
 
     def _let_go(self) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from accctl.arrays import Complexes
-from accctl.bench.config import Decibels, Positive
+from accctl.bench.config import Count, Decibels, Positive
 from accctl.dsp.calibration import Gains
 from accctl.errors import InputError
 from accctl.files import read_text
@@ -20,8 +20,8 @@ FORMAT, FORMAT_VERSION = "accctl calibration", 1
 
 
 class Calibration(Section):
-    format: str = FORMAT
-    version: int = FORMAT_VERSION
+    format: str
+    version: Count
     measured_s: Annotated[Real, Field(ge=0, le=1e11)]  # Unix time
     spacing_wavelengths: Positive
     source: dict[str, Any]  # where it was
@@ -45,6 +45,8 @@ class Calibration(Section):
             return (20 * np.log10(np.abs(values))).round(4).tolist()
 
         return cls(
+            format=FORMAT,
+            version=FORMAT_VERSION,
             pixel_gain_db=decibels(gains.pixels),
             pixel_phase_deg=np.angle(gains.pixels, deg=True).round(4).tolist(),
             chain_gain_db=decibels(gains.chains),
@@ -61,7 +63,7 @@ class Calibration(Section):
             raise InputError(f"{path} is not a calibration file: {error}") from None
         if not isinstance(content, dict) or content.get("format") != FORMAT:
             raise InputError(f"{path} is not a calibration file")
-        if str(content.get("version")) != str(FORMAT_VERSION):
+        if isinstance(content.get("version"), int) and content["version"] > FORMAT_VERSION:
             raise InputError(
                 f"{path} has calibration format {content.get('version')}, and this accctl reads "
                 f"{FORMAT_VERSION}; upgrade accctl"
@@ -80,7 +82,9 @@ class Calibration(Section):
 
     @property
     def digest(self) -> str:
-        return hashlib.sha256(self.model_dump_json().encode()).hexdigest()[:10]
+        """Of the keys that the file has, so that a later release's new ones change no id."""
+        content = json.dumps(self.model_dump(exclude_unset=True), sort_keys=True)
+        return hashlib.sha256(content.encode()).hexdigest()[:10]
 
     def gains(self) -> Gains:
         def joined(gains_db: list[float], phases_deg: list[float]) -> Complexes:

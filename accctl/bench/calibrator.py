@@ -1,5 +1,6 @@
 """A bench's calibration: measuring it, and knowing when it has gone stale."""
 
+import hashlib
 import time
 from contextlib import ExitStack
 from typing import Any
@@ -15,16 +16,20 @@ _REOPENED = ("soapy", "uhd")
 
 
 class Calibrator:
-    def __init__(self, bench: Bench, required: bool = True) -> None:
+    def __init__(self, bench: Bench) -> None:
         self._bench, self._file = bench, bench.config.calibration.file
         self.calibration: Calibration | None = None
         self.gains: Gains | None = None
         self._connection = 0 if bench.config.frontend.driver in _REOPENED else 1
+        self._digest = ""
         self._reported: str | None = None
-        if self._file is not None and required:
-            if not self._file.exists():
-                raise InputError(f"there is no {self._file} yet: run `accctl calibrate` first")
+        self._wiring = hashlib.sha256(bench.wiring.wired.tobytes()).hexdigest()[:10]
+
+    def load(self, missing_ok: bool) -> None:
+        if self._file is not None and self._file.exists():
             self._adopt(Calibration.load(self._file))
+        elif self._file is not None and not missing_ok:
+            raise InputError(f"there is no {self._file} yet: run `accctl calibrate` first")
 
     def describe(self) -> dict[str, Any] | None:
         """How the calibration is named in a decision or a status."""
@@ -111,6 +116,11 @@ class Calibrator:
                 f"{self._file} is for {found[0]} pixels and {found[1]} chains, "
                 f"not {array.pixels} and {array.chains}"
             )
+        if calibration.spacing_wavelengths != array.spacing_wavelengths:
+            raise InputError(
+                f"{self._file} was made with a spacing of {calibration.spacing_wavelengths:g} "
+                f"wavelengths, not {array.spacing_wavelengths:g}; calibrate again"
+            )
         self.gains, self._digest = calibration.gains(), calibration.digest
         self.calibration = calibration
 
@@ -120,4 +130,8 @@ class Calibrator:
             mode="json", include={"driver", "sample_rate_hz", "gain_db", "antenna", "channels"}
         )
         identity = None if bench.simulator else bench.frontend_link.identity
-        return keys | {"carrier_hz": config.array.carrier_hz, "frontend": identity}
+        return keys | {
+            "carrier_hz": config.array.carrier_hz,
+            "frontend": identity,
+            "wiring": self._wiring,
+        }

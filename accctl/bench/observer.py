@@ -31,8 +31,11 @@ class Snapshot:
 class Observer:
     """Override what is of interest. Calls come from the thread that drives the bench."""
 
-    def on_setup(self, config: BenchConfig, devices: dict[str, str]) -> None:
-        """The bench was opened, or its settings or its calibration have changed."""
+    def on_setup(self, config: BenchConfig, devices: dict[str, str], first: bool) -> None:
+        """The bench was opened (`first`), or its settings or its calibration have changed."""
+
+    def on_training(self, stream: int) -> None:
+        """A training begins, with its randomness from this numbered stream."""
 
     def on_rest(self) -> None:
         """A training broke off, or the bench has nothing more to do for now."""

@@ -8,7 +8,6 @@ from dataclasses import replace
 from functools import cache
 from typing import Any
 
-import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from accctl.bench.bench import Bench
@@ -20,7 +19,7 @@ from accctl.bench.truth import judge
 from accctl.codebook import pack
 from accctl.codebook.wiring import Route
 from accctl.dsp.flags import Flag
-from accctl.errors import AccctlError, InputError
+from accctl.errors import InputError
 from accctl.training.angle import AngleObjective
 from accctl.training.steps import Choice, Problem
 from accctl.training.strategies import strategies_for, strategy_name
@@ -44,7 +43,8 @@ def one_blas_thread() -> Any:
 
 
 class Trainer:
-    def __init__(self, bench: Bench) -> None:
+    def __init__(self, bench: Bench, may_calibrate: bool = False) -> None:
+        """With `may_calibrate`, the bench's calibration file need not exist yet."""
         self.bench = bench
         codebook = bench.config.build_codebook()
         if not len(codebook):
@@ -61,9 +61,10 @@ class Trainer:
             make_objective(bench),
             most_samples=MAX_CAPTURE_VALUES // codebook.chains,
             draws=config.training.draws,
-            rng=np.random.default_rng(config.sim.seed),
+            seed=(config.sim.seed, 0),
         )
         self.calibrator = Calibrator(bench)
+        self.calibrator.load(missing_ok=may_calibrate)
         self._apply_calibration()
         self._purpose = config.training.objective, bool(config.angles.beacons_deg)
         self.meter = Meter(bench, self.problem)
@@ -101,7 +102,10 @@ class Trainer:
             self.problem.objective,
         )
         self.bench.switch_link.check_budget(self.dwells(name)[1])
-        steps = self.strategies[name].steps(self.problem)
+        steps, (seed, stream) = self.strategies[name].steps(self.problem), self.problem.seed
+        self.problem = replace(self.problem, seed=(seed, stream + 1))
+        for observer in self.bench.observers:
+            observer.on_training(stream)
         if held_score is not None:
             margin = self.bench.config.online.margin
             steps = unless_no_better(steps, objective, before.pixels, held_score, margin)
@@ -117,7 +121,7 @@ class Trainer:
                     probe = steps.send(measurement)
         except StopIteration as done:
             self.choice = choice = done.value
-        except AccctlError:
+        except Exception:
             self.bench.restore(before)  # not some codeword from the middle of a scan
             self.bench.rest()
             raise
@@ -135,8 +139,8 @@ class Trainer:
 
     def restart(self, stream: int, time_s: float) -> None:
         """Forget earlier trainings, and draw all randomness from this numbered stream."""
-        rng = np.random.default_rng([self.bench.config.sim.seed, stream])
-        self.problem = replace(self.problem, objective=make_objective(self.bench), rng=rng)
+        seed = self.problem.seed[0], stream
+        self.problem = replace(self.problem, objective=make_objective(self.bench), seed=seed)
         self.meter = Meter(self.bench, self.problem)
         self._apply_calibration()
         if self.bench.simulator is not None:
@@ -162,6 +166,8 @@ class Trainer:
         self.calibrator.watch()
         if stale := self.calibrator.stale():
             flags.append(Flag("stale-calibration", stale))
+        elif self.bench.config.calibration.file and self.calibrator.gains is None:
+            flags.append(Flag("uncalibrated", "calibration.file does not exist yet; calibrate"))
         named = {flag.code for flag in flags}
         flags += [
             Flag(code, f"in {count} of the {dwells} dwells, though not on the chosen pixels")

@@ -25,7 +25,7 @@ class Costs(NamedTuple):
     relay_operations: tuple[float, float]
 
 
-def costs(plan: Plan, done: int = 0) -> Costs:
+def costs(plan: Plan) -> Costs:
     totals, known = np.zeros((4, 2)), {}
     for setting in plan.settings():
         config = plan.config(setting)
@@ -36,7 +36,7 @@ def costs(plan: Plan, done: int = 0) -> Costs:
             except InputError as error:
                 where = f"{plan.path}: with {setting.values}" if setting.values else plan.file.bench
                 raise InputError(f"{where}: {error}") from None
-        totals += known[kind] * max(0, setting.steps.stop - max(setting.steps.start, done))
+        totals += known[kind] * len(setting.steps)
     return Costs(*((float(least), float(most)) for least, most in totals))
 
 

@@ -24,6 +24,9 @@ _MAY_CHANGE = (
     "frontend.address",
     "frontend.timeout_s",
     "switch.port",
+    "switch.baud",
+    "switch.identity",
+    "switch.visa_library",
     "switch.timeout_s",
     "switch.max_rate_hz",
     "switch.relay_budget",
@@ -95,11 +98,11 @@ class Plan:
 
     def fingerprint(self) -> dict[str, Any]:
         """All that decides what is measured, by key. Files count by their content."""
-        found = self.file.model_dump(mode="json", exclude={"bench", "label"})
-        found["sweep"] = [list(item) for item in found["sweep"].items()]  # its order matters
-        found["stations"] = [station | {"timeout_s": None} for station in found["stations"]]
-        given = _flat(self.bench.model_dump(exclude_defaults=True))
         # Keys at their defaults are left out, so that a later release's new keys change nothing.
+        unchecked: Any = {"bench": True, "label": True, "stations": {"__all__": {"timeout_s"}}}
+        found = self.file.model_dump(mode="json", exclude=unchecked, exclude_defaults=True)
+        found["sweep"] = [list(item) for item in self.file.sweep.items()]  # its order matters
+        given = _flat(self.bench.model_dump(exclude_defaults=True))
         found |= {
             key: value for key, value in _flat(effective(self.bench)[0]).items() if key in given
         }

@@ -101,7 +101,6 @@ class Campaign:
             "repeat": repeat,
             "label": label,
             "settings": setting.values,
-            "stream": stream,
         }
         trainer.train(reason="campaign")
         recorder.wait()

@@ -29,6 +29,7 @@ from accctl.cli import (
     train,
 )
 from accctl.cli.output import complain, log_to_stderr
+from accctl.cli.signals import on_ending
 from accctl.errors import AccctlError, InputError
 
 
@@ -84,7 +85,7 @@ def main() -> None:
     gc.set_threshold(10_000)
     atexit.register(gc.freeze)
     log_to_stderr()
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # unwind, so the switch is left safe
+    on_ending(signal.default_int_handler)  # unwind, so the switch is left safe
     # Idle BLAS threads spin, and every matrix here is small.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:

@@ -54,7 +54,7 @@ def calibrate(
         from accctl.bench.calibrator import Calibrator
 
         hardware = Bench(options.configure(bench, {"calibration.file": out}))
-        calibrator = Calibrator(hardware, required=False)
+        calibrator = Calibrator(hardware)
         calibrator.check_target()
         with hardware:
             note_simulation(hardware.simulated, hardware.identities)

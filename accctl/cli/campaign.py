@@ -2,8 +2,9 @@
 
 import signal
 import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
+from threading import main_thread
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Exit, Option, Typer
@@ -11,6 +12,7 @@ from typer import Argument, Exit, Option, Typer
 from accctl.cli import options
 from accctl.cli.output import complain, err, note, print_json, progress, say
 from accctl.cli.remote import Key, connect
+from accctl.cli.signals import on_ending
 from accctl.errors import AccctlError, InputError
 
 if TYPE_CHECKING:
@@ -58,7 +60,7 @@ def run(
         if control is not None:
             lab = stack.enter_context(connect(control, key))
             name = f"campaign {out.name}"[:64]
-            stack.enter_context(lab.lease(name, devices=True, on_lost=campaign.abort))
+            stack.enter_context(lab.lease(name, devices=True, on_lost=lambda: _abort(campaign)))
         done = campaign.run(stack.enter_context(progress("Steps")))
     if as_json:
         print_json({"steps": plan.steps, "done": done})
@@ -74,10 +76,16 @@ def _end_gently_on_signals(campaign: "Campaign") -> None:
         if campaign.stopping or campaign.waiting:
             raise KeyboardInterrupt
         campaign.stopping = True
-        complain("Finishing the step in hand; press Ctrl-C again to drop it.")
+        with suppress(OSError):  # the terminal may be gone
+            complain("Finishing the step in hand; press Ctrl-C again to drop it.")
 
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, handle)
+    on_ending(handle)
+
+
+def _abort(campaign: "Campaign") -> None:
+    campaign.abort()
+    if campaign.waiting and hasattr(signal, "pthread_kill"):  # wake it from reading the keyboard
+        signal.pthread_kill(main_thread().ident or 0, signal.SIGINT)
 
 
 def _ask(text: str) -> None:

@@ -1,7 +1,6 @@
 """`accctl serve`"""
 
 import logging
-import signal
 import sys
 from threading import Event
 from typing import Annotated, Any
@@ -10,6 +9,7 @@ from typer import Option
 
 from accctl.cli import decisions, options
 from accctl.cli.output import note_simulation, print_json, say
+from accctl.cli.signals import on_ending
 
 log = logging.getLogger("accctl")
 
@@ -40,8 +40,7 @@ def serve(
             say(f"Ready: control on {status['control']}, events on {status['events']}")
 
     finished = Event()
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: finished.set())
+    on_ending(lambda *_: finished.set())
     log.setLevel(logging.INFO)
     sys.setswitchinterval(0.0005)  # how long a request can wait for the hardware thread's GIL
     daemon.serve(config, finished, ready, start, [Log()])

@@ -16,7 +16,7 @@ class Terminal(Observer):
     def __init__(self) -> None:
         self._noted = False
 
-    def on_setup(self, config: BenchConfig, devices: dict[str, str]) -> None:
+    def on_setup(self, config: BenchConfig, devices: dict[str, str], first: bool) -> None:
         if not self._noted and config.simulated:
             self._noted = True
             note_simulation(True, devices)

@@ -17,13 +17,15 @@ from accctl.records.channels import sim_channel
 Tables = dict[str, dict[str, Any]]
 
 
-def effective(config: BenchConfig) -> tuple[Tables, dict[str, bytes]]:
+def effective(config: BenchConfig, fixed: Tables | None = None) -> tuple[Tables, dict[str, bytes]]:
     """Every key with its value, and the files by the names that now stand for their paths."""
     tables = config.model_dump(exclude_none=True, exclude={"service", "records"})
     tables["switch"].pop("relay_file", None)
     if "readback" not in config.switch.model_fields_set:
         del tables["switch"]["readback"]  # written out, it would insist on a profile that has one
-    files = {}
+    if config.calibration.file and not config.calibration.file.exists():
+        del tables["calibration"]["file"]  # a daemon that has yet to calibrate
+    tables, files = tables | (fixed or {}), {}
     for table, key, path in list(_paths(tables)):
         if path.is_dir():
             stream = io.BytesIO()
@@ -40,9 +42,9 @@ def effective(config: BenchConfig) -> tuple[Tables, dict[str, bytes]]:
     return tables, files
 
 
-def keep(config: BenchConfig, folder: Path) -> str:
-    """Put the files and the effective bench file into `folder`; returns the latter's text."""
-    tables, files = effective(config)
+def keep(config: BenchConfig, folder: Path, fixed: Tables) -> Tables:
+    """Put the files and the effective bench file into `folder`. `fixed` tables are there."""
+    tables, files = effective(config, fixed)
     text = tomli_w.dumps(tables)
     files[_stamped("bench.toml", text.encode())] = text.encode()
     folder.mkdir(exist_ok=True)
@@ -50,7 +52,7 @@ def keep(config: BenchConfig, folder: Path) -> str:
         if not (folder / name).exists():
             with new_file(folder / name) as stream:
                 stream.write(content)
-    return text
+    return tables
 
 
 def _paths(tables: Tables) -> Iterator[tuple[dict[str, Any], str, Path]]:

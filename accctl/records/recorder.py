@@ -31,7 +31,7 @@ class Recorder(Observer):
             raise _disk_error(folder, error) from None
         self.facts, self.steps = self._store.facts, self._store.steps
         #: Stored beside the next decision.
-        self.context: dict[str, Any] = {"repeat": None, "label": "", "settings": {}, "stream": None}
+        self.context: dict[str, Any] = {"repeat": None, "label": "", "settings": {}}
         self._pool = ThreadPoolExecutor(1, "recorder")
         self._waiting: deque[Future[None]] = deque()
         self._failure: AccctlError | None = None
@@ -39,6 +39,7 @@ class Recorder(Observer):
         self._with_iq = with_iq
         self._snapshots: list[Snapshot] = []
         self._bytes = 0
+        self._stream: int | None = None  # of the training under way
         self._sounded: Complexes | None = None
         self._checks_s = _CHECKS_WITH_IQ_S if with_iq else _CHECKS_S
         self._checks_since: float | None = None
@@ -61,20 +62,22 @@ class Recorder(Observer):
             self._waiting.popleft().result()
         self._raise_failure()
 
-    def on_setup(self, config: BenchConfig, devices: dict[str, str]) -> None:
+    def on_setup(self, config: BenchConfig, devices: dict[str, str], first: bool) -> None:
         self.on_rest()
-        self._submit(self._store.set_up, config, devices)
+        self._submit(self._store.set_up, config, devices, first)
         self.wait()  # it copies files that may be replaced later
+
+    def on_training(self, stream: int) -> None:
+        if self._checks_since is not None:
+            self.on_rest()
+        self._stream = stream
 
     def on_dwell(self, dwell: dict[str, Any], snapshot: Snapshot) -> None:
         self._raise_failure()
-        holding = dwell["index"] is None
-        if self._checks_since is not None and (
-            not holding or time.monotonic() - self._checks_since > self._checks_s
-        ):
-            self.on_rest()
-        if holding and self._checks_since is None:
-            self._checks_since = time.monotonic()
+        if self._stream is None:  # one of the online loop's checks
+            if time.monotonic() - (self._checks_since or time.monotonic()) > self._checks_s:
+                self.on_rest()
+            self._checks_since = self._checks_since or time.monotonic()
         self._dwells.append((dwell, snapshot.samples.shape[1]))
         if self._with_iq:
             self._snapshots.append(snapshot)
@@ -89,19 +92,22 @@ class Recorder(Observer):
 
     def on_decision(self, decision: dict[str, Any]) -> None:
         self._hand_over()
-        self._submit(self._store.add_decision, decision, self.context, self._sounded)
-        self.steps, self._sounded = self.steps + 1, None
+        self._submit(
+            self._store.add_decision,
+            decision,
+            self.context | {"stream": self._stream},
+            self._sounded,
+        )
+        self.steps, self._sounded, self._stream = self.steps + 1, None, None
         self._raise_failure()
 
     def on_fault(self, fault: dict[str, Any]) -> None:
-        self._submit(
-            self._store.add_fault, fault, self.steps if self._checks_since is None else None
-        )
+        self._submit(self._store.add_fault, fault, None if self._stream is None else self.steps)
 
     def on_rest(self) -> None:
         self._hand_over()
         self._submit(self._store.commit)
-        self._checks_since = None
+        self._checks_since = self._stream = None
 
     def _hand_over(self) -> None:
         self._hand_over_samples()
@@ -123,6 +129,8 @@ class Recorder(Observer):
         if self._failure is None:
             try:
                 job(*arguments)
+            except InputError as error:
+                self._failure = AccctlError(f"cannot record: {error}", "disk")
             except Exception as error:  # whatever it was, later jobs must not commit half a part
                 self._failure = _disk_error(self._store.folder, error)
 
@@ -145,8 +153,8 @@ def recording(bench: Bench) -> Iterator[None]:
     if keys.folder is None:
         yield
         return
-    with Recorder(keys.folder, {"kind": "daemon", "label": ""}, keys.iq) as recorder:
-        if recorder.facts["kind"] != "daemon":
+    with Recorder(keys.folder, {"kind": "bench", "label": ""}, keys.iq) as recorder:
+        if recorder.facts["kind"] != "bench":
             raise InputError(f"{keys.folder} holds a campaign; choose another folder")
         bench.observers.append(recorder)
         yield

@@ -34,8 +34,7 @@ def _offline(run: Run, decision: dict[str, Any]) -> Trainer:
     config = run.config(decision["setup"])
     changes: dict[str, Any] = {"switch.driver": "sim", "frontend.driver": "sim"}
     trainer = Trainer(Bench(config.changed(changes)))
-    if decision["stream"] is not None:  # `random` then draws the same sets
-        trainer.restart(decision["stream"], 0.0)
+    trainer.restart(decision["stream"], 0.0)  # `random` then draws the same sets
     return trainer
 
 

@@ -10,6 +10,7 @@ from typing import Any
 
 import msgpack
 import numpy as np
+import tomli_w
 from filelock import FileLock, Timeout
 
 from accctl.arrays import Complexes
@@ -25,18 +26,21 @@ _ROWS = 100
 
 class Store:
     def __init__(self, folder: Path, facts: dict[str, Any]) -> None:
-        """`facts` describe a new run. Those of an existing one are left as they are."""
+        """`facts` describe a new run. Once it holds a dwell, they stay as they are."""
         self.folder = folder
         self._iq: iq.IqWriter | None = None
         self._dwells = self._setup = 0
+        self._config: BenchConfig
+        self._tables: inputs.Tables = {}
         with ExitStack() as stack:
             stack.enter_context(_claim(folder))
             self._database = layout.connect(folder, write=True)
             stack.callback(self._database.close)
             self._database.execute("PRAGMA synchronous = FULL")  # survive a power cut too
-            if not self._one("SELECT count(*) FROM run"):
+            if not self._one("SELECT count(*) FROM parts"):
                 rows = (facts | {"created_ns": time.time_ns()}).items()
                 with self._database:
+                    self._database.execute("DELETE FROM run")
                     self._database.executemany(
                         "INSERT INTO run VALUES (?, ?)", [(k, json.dumps(v)) for k, v in rows]
                     )
@@ -53,10 +57,16 @@ class Store:
                 self._iq.close()
                 iq.remove(self.folder / layout.iq_name(self._part))
 
-    def set_up(self, config: BenchConfig, devices: dict[str, str]) -> None:
+    def set_up(self, config: BenchConfig, devices: dict[str, str], first: bool) -> None:
         """What the following parts are taken with."""
-        self._config = config
-        bench = inputs.keep(config, self.folder / layout.INPUTS)
+        # An open bench does not read its files again, so later edits of them are not in force.
+        loaded = (
+            [] if first else ["array", "switch", "sim", *["codebook"] * (config is self._config)]
+        )
+        self._tables = inputs.keep(
+            config, self.folder / layout.INPUTS, {name: self._tables[name] for name in loaded}
+        )
+        self._config, bench = config, tomli_w.dumps(self._tables)
         row = (time.time_ns(), version("accctl"), bench, json.dumps(devices))
         with self._database:
             added = self._database.execute("INSERT INTO setups VALUES (NULL, ?, ?, ?, ?)", row)

@@ -40,12 +40,16 @@ class Controller(Observer):
         self._changed = Condition()
         self._closing = self._lending = self._at_work = False
         self._notices: deque[tuple[str, str]] = deque()
-        #: Grows for as long as the hardware thread is not stuck.
-        self.signs_of_life = 0
+        self._ticks = 0
         self.progress: dict[str, Any] | None = None
         self._latest: dict[str, Any] = dict.fromkeys(["decision", "dwell", "fault"])
         self._thread = Thread(target=self._run, name="hardware", daemon=True)
         self._thread.start()
+
+    @property
+    def signs_of_life(self) -> int:
+        """Grows for as long as the hardware thread is not stuck."""
+        return self._ticks + self._bench.captures
 
     def status(self) -> dict[str, Any]:
         pixels, relays = self._bench.route.pixels, self._bench.switch_link.relays
@@ -89,7 +93,7 @@ class Controller(Observer):
             self._changed.notify()
 
     def working(self) -> bool:
-        return bool(self._loop or self._jobs or self._at_work)
+        return bool(self._loop or self._jobs or self._at_work or self._lending)
 
     def lend(self, result: Any) -> Future[Any]:
         """Let go of the devices. The future then gives `result`."""
@@ -135,7 +139,6 @@ class Controller(Observer):
 
     def on_dwell(self, dwell: dict[str, Any], snapshot: Snapshot) -> None:
         self._latest["dwell"] = dwell
-        self.signs_of_life += 1
         if self.progress is not None:
             self.progress = self.progress | {"dwells": dwell["index"] + 1}
 
@@ -144,7 +147,7 @@ class Controller(Observer):
 
     def on_fault(self, fault: dict[str, Any]) -> None:
         self._latest["fault"] = fault
-        self.signs_of_life += 1
+        self._ticks += 1
 
     def _submit_to_devices(self, work: Work) -> Future[Any]:
         def guarded() -> Any:
@@ -195,7 +198,7 @@ class Controller(Observer):
         with self._changed:
             while not self._jobs:
                 loop, faulty = self._loop, self._state is State.FAULT
-                self.signs_of_life += 1
+                self._ticks += 1
                 if self._closing:
                     return None
                 wait_s = self._next_step - time.monotonic()
@@ -223,7 +226,10 @@ class Controller(Observer):
         if self._state is State.LENT:
             if self._lending or self._closing:
                 return
-            self._heal()
+            try:
+                self._heal()
+            except Exception as error:  # this thread must outlive any driver
+                self._failed(error, requested=False)
         if lost or self._state in (State.FAULT, State.LENT) or not self._bench.healthy:
             state = State.FAULT
         else:

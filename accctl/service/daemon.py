@@ -39,7 +39,7 @@ def serve(
             metrics = Metrics()
             metrics_url = stack.enter_context(served(metrics, config.service.metrics))
         stack.enter_context(one_blas_thread())
-        trainer = Trainer(bench := Bench(config))
+        trainer = Trainer(bench := Bench(config), may_calibrate=True)
         strategy = trainer.strategy_name()
         trainer.warm_up()
         bench.observers += [publisher, *observers, *filter(None, [metrics])]

@@ -8,7 +8,7 @@ from accctl.errors import AccctlError
 from accctl.service import requests
 from accctl.service.controller import Controller
 from accctl.service.keys import Identity
-from accctl.service.leases import Leases
+from accctl.service.leases import Lease, Leases
 from accctl.service.requests import Request
 
 
@@ -17,6 +17,7 @@ class Desk:
         """`facts` are the keys of a status that never change."""
         self.controller, self._facts = controller, facts
         self._leases = Leases()
+        self._returning: Lease | None = None  # revoked, but its holder still has the devices
         self._started = time.monotonic()
 
     def status(self) -> dict[str, Any]:
@@ -26,6 +27,8 @@ class Desk:
     def expire_lease(self) -> None:
         if self._leases.expired():
             self._revoke("lease-expired", "was not renewed in time")
+        if self._returning and time.monotonic() > self._returning.expires:
+            self._take_back()
 
     def handle(self, request: Request, who: Identity) -> Any:
         """The result, or a Future of it."""
@@ -36,6 +39,8 @@ class Desk:
         self.expire_lease()
         if request.op == "stop":
             return self._stop(request.lease, who)
+        if request.op == "release" and self._returning and request.lease == self._returning.token:
+            return self._take_back()
         self._leases.admit(request.lease)
         self._leases.renew()
         match request.op, request.args:
@@ -66,7 +71,11 @@ class Desk:
 
     def _release(self) -> Any:
         lease, self._leases.held = self._leases.held, None
-        return self.controller.take_back() if lease and lease.devices else {}
+        return self._take_back() if lease and lease.devices else {}
+
+    def _take_back(self) -> Future[Any]:
+        self._returning = None
+        return self.controller.take_back()
 
     def _stop(self, token: str | None, who: Identity) -> Future[Any]:
         held = self._leases.held
@@ -75,7 +84,7 @@ class Desk:
         return self._revoke("lease-revoked", f"was stopped by {who.name or 'an operator'}")
 
     def _revoke(self, code: str, why: str) -> Future[Any]:
-        assert self._leases.held is not None
-        notice = (code, f"the lease of {self._leases.held.name!r} {why}")
-        self._release()
-        return self.controller.stop(notice)
+        lease, self._leases.held = self._leases.held, None
+        assert lease is not None
+        self._returning = lease if lease.devices else None
+        return self.controller.stop((code, f"the lease of {lease.name!r} {why}"))

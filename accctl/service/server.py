@@ -150,6 +150,6 @@ class Server:
         for frame in envelope:
             self._control.send(frame, _MORE)
         if len(reply) < _LARGE_BYTES:
-            self._control.send(reply, copy=len(reply) < zmq.COPY_THRESHOLD)
+            self._control.send(reply, 0, copy=len(reply) < zmq.COPY_THRESHOLD)
         elif tracker := self._control.send(reply, copy=False, track=True):
             self._unread.append((envelope[0], len(reply), tracker))

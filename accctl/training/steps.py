@@ -80,12 +80,11 @@ class Problem(Generic[Measurement]):
     objective: Objective[Measurement]
     most_samples: int  # of one capture
     draws: int
-    rng: np.random.Generator
+    seed: tuple[int, int]  # the bench's, and the number of this training
 
     def random_sets(self) -> list[tuple[int, ...]]:
-        return [
-            self.wiring.heaviest(self.rng.random((self.wiring.pixels,))) for _ in range(self.draws)
-        ]
+        rng = np.random.default_rng(self.seed)
+        return [self.wiring.heaviest(rng.random((self.wiring.pixels,))) for _ in range(self.draws)]
 
 
 Steps = Generator[Probe, Measurement, Choice[Measurement]]

@@ -8,6 +8,8 @@ from accctl.bench.bench import Bench
 from accctl.bench.calibration_file import Calibration
 from accctl.bench.calibrator import Calibrator
 from accctl.codebook import FAMILIES
+from accctl.records.reader import Run
+from accctl.records.replay import replay
 from accctl.service.daemon import in_thread
 from tests.support import PAPER, ROOT, SMALL, codes, eventually, training
 
@@ -27,7 +29,7 @@ def bench(folder, array=SMALL, sources=2, **sim):
 
 def calibrate(config, angle_deg=12.0, range_m=None):
     with Bench(config) as opened:
-        return Calibrator(opened, required=False).measure(angle_deg, range_m)
+        return Calibrator(opened).measure(angle_deg, range_m)
 
 
 def rmse(config, trials=15):
@@ -61,7 +63,7 @@ def test_a_near_source_has_a_curved_front(tmp_path):
     with Bench(config) as opened:
         stage = opened.simulator.only_source
         opened.simulator.only_source = lambda ideal: stage(2 * response)
-        Calibrator(opened, required=False).measure(np.rad2deg(0.2), 2.0)
+        Calibrator(opened).measure(np.rad2deg(0.2), 2.0)
     pixels = Calibration.load(tmp_path / "c.json").gains().pixels
     np.testing.assert_allclose(pixels / pixels[0], 1, atol=0.05)
 
@@ -124,6 +126,8 @@ def test_a_wrong_file_is_refused_and_left_alone(tmp_path):
     calibrate(config)
     with pytest.raises(InputError, match="is for 32 pixels"):
         rmse(config.changed({"array.pixels": 64}))
+    with pytest.raises(InputError, match=r"spacing of 0\.5"):
+        rmse(config.changed({"array.spacing_wavelengths": 0.4}))
     for text, cause in [
         (json.dumps(json.loads(file.read_text()) | {"version": 2}), "format 2"),
         ("notes", "not a calibration"),
@@ -132,6 +136,24 @@ def test_a_wrong_file_is_refused_and_left_alone(tmp_path):
         with pytest.raises(InputError, match=cause):
             calibrate(config)
         assert file.read_text() == text
+
+
+def test_a_daemon_can_make_the_first_calibration_and_records_it(tmp_path):
+    config = bench(tmp_path, snr_db=10).changed(
+        {"records.folder": tmp_path / "run", "records.iq": True}
+    )
+    with in_thread(config) as status, Client(status["control"], 30) as lab:
+        assert "uncalibrated" in codes(lab.train())
+        made = lab.calibrate(0)
+        assert (lab.train()["calibration"]["id"], codes(lab.status().decision)) == (
+            made["id"],
+            set(),
+        )
+    with Run(tmp_path / "run") as run:
+        before, after = (run.config(d["setup"]).calibration.file for d in run.decisions())
+        again = replay(run, 1, None)["dwells"]
+    assert (before, Calibration.load(after).digest) == (None, made["id"])
+    assert again[0]["again"] == again[0]["recorded"]
 
 
 def test_format_one_still_opens():

@@ -2,6 +2,7 @@ import csv
 import json
 import os
 import resource
+import shutil
 import signal
 import sqlite3
 import subprocess
@@ -15,14 +16,14 @@ import pytest
 import tomli_w
 from sigmf import sigmffile
 
-from accctl import BenchConfig, InputError
+from accctl import AccctlError, BenchConfig, InputError
 from accctl.bench.observer import Observer
 from accctl.campaign.costs import costs
 from accctl.campaign.plan import Plan
 from accctl.campaign.runner import Campaign
 from accctl.records.reader import Run
 from accctl_sim.emulator import Emulator
-from tests.support import SMALL, accctl, accctl_json, command, eventually, write_bench
+from tests.support import ROOT, SMALL, accctl, accctl_json, command, eventually, write_bench
 
 KILLS = int(os.environ.get("ACCCTL_TEST_KILLS", 4))
 SWEEP = {"training.strategy": ["sounded", "two-stage", "random"]}
@@ -127,11 +128,20 @@ def test_ctrl_c_finishes_the_step_and_a_second_writer_is_refused(tmp_path):
         assert None not in {dwell["step"] for dwell in run.dwells()}
 
 
+def test_a_run_without_a_dwell_takes_any_plan_and_format_one_resumes(tmp_path):
+    plan = write_plan(tmp_path, stations=[{"run": [sys.executable, "-c", "exit(3)"]}])
+    with pytest.raises(AccctlError, match="failed with status 3"):
+        take(plan, tmp_path / "run")
+    assert take(write_plan(tmp_path), tmp_path / "run") == 1
+    stored = shutil.copytree(ROOT / "tests/stored", tmp_path / "stored")
+    assert take(stored / "plan-1.toml", stored / "run-1") == 2
+
+
 def test_a_changed_plan_bench_or_file_is_refused(tmp_path):
     np.save(tmp_path / "h.npy", np.ones((32, 2)))
     sim, out = {"channel": "h.npy"}, tmp_path / "run"
     take(write_plan(tmp_path, sim), out)
-    with pytest.raises(InputError, match="repeats was 1, and is now 2"):
+    with pytest.raises(InputError, match="repeats was the default, and is now 2"):
         take(write_plan(tmp_path, sim, repeats=2), out)
     with pytest.raises(InputError, match=r"sim.seed was the default, and is now 2"):
         take(write_plan(tmp_path, sim | {"seed": 2}), out)

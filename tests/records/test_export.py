@@ -32,10 +32,11 @@ def recorded(tmp_path_factory):
     with Recorder(folder, {"kind": "campaign", "label": "", "steps": 3}) as recorder:
         for number, tables in enumerate(BENCHES):
             with training(array=SMALL, **tables) as (trainer, log):
-                recorder.on_setup(trainer.bench.config, trainer.bench.identities)
+                recorder.on_setup(trainer.bench.config, trainer.bench.identities, first=True)
                 trainer.bench.observers.append(recorder)
                 recorder.context = {"repeat": 0, "label": LABEL, "settings": {"sim.x": -number}}
                 if number == 1:
+                    recorder.on_training(0)
                     trainer.bench.report("device", "-unplugged")
                 trainer.train()
                 log.sounded = trainer.choice.sounded
@@ -120,7 +121,7 @@ def test_arrays_are_padded_and_exact(recorded, tmp_path, monkeypatch, name, chun
 
 
 def test_an_empty_run_that_is_being_written(tmp_path):
-    with Recorder(tmp_path / "run", {"kind": "daemon", "label": ""}):
+    with Recorder(tmp_path / "run", {"kind": "bench", "label": ""}):
         assert written(tmp_path / "run", tmp_path / "a.csv").read_text().startswith("step,time,")
         assert loadmat(written(tmp_path / "run", tmp_path / "a.mat"))["sum_rate"].size == 0
         with np.load(written(tmp_path / "run", tmp_path / "a.npz")) as arrays:

@@ -18,11 +18,12 @@ LABELS = ["<script>x</script>", r"_$\frac{$ 屋上 छत"]
 def record(folder, labels, planned, **tables):
     facts = {"kind": "campaign", "label": LABELS[0], "steps": planned}
     with Recorder(folder, facts) as recorder, training(array=SMALL, **tables) as (trainer, log):
-        recorder.on_setup(trainer.bench.config, trainer.bench.identities)
+        recorder.on_setup(trainer.bench.config, trainer.bench.identities, first=True)
         trainer.bench.observers.append(recorder)
         for step, label in enumerate(labels):
             recorder.context = {"repeat": 0, "label": label, "settings": {}}
             if step == 1:
+                recorder.on_training(step)
                 trainer.bench.report("device", "<b>unplugged")
             trainer.train()
     return log.decisions
@@ -79,9 +80,10 @@ def test_a_long_sweep_makes_a_small_page(tmp_path):
     with Recorder(tmp_path, {}) as recorder, training(array=SMALL) as (trainer, log):
         trainer.train()
         recorder._store._database.execute("PRAGMA synchronous = OFF")
-        recorder.on_setup(trainer.bench.config, trainer.bench.identities)
+        recorder.on_setup(trainer.bench.config, trainer.bench.identities, first=True)
         for step in range(2500):
             recorder.context = {"repeat": 0, "label": "", "settings": {"sim.seed": step}}
+            recorder.on_training(step)
             recorder.on_dwell(log.dwells[0], log.snapshots[0])
             recorder.on_decision(decision | {"sum_rate": step % 17})
     page = page_of(tmp_path)
@@ -90,7 +92,7 @@ def test_a_long_sweep_makes_a_small_page(tmp_path):
 
 
 def test_an_empty_run_and_a_wrong_name(tmp_path):
-    with Recorder(tmp_path, {"kind": "daemon", "label": ""}):
+    with Recorder(tmp_path, {"kind": "bench", "label": ""}):
         assert "No step has been recorded yet" in page_of(tmp_path)
     with Run(tmp_path) as run, pytest.raises(InputError, match=r"\.html"):
         write_report(run, tmp_path / "run.sqlite")

@@ -7,6 +7,7 @@ import pytest
 
 from accctl import BenchConfig, Client, InputError
 from accctl.bench.bench import Bench
+from accctl.bench.observer import Observer
 from accctl.bench.trainer import Trainer
 from accctl.records.reader import Run
 from accctl.records.recorder import recording
@@ -24,7 +25,7 @@ def record(folder, *strategies, **tables):
 
 
 def test_a_replayed_sounding_gives_the_recorded_decision(tmp_path):
-    strategies = ["sounded", "greedy", "refined", "random"]
+    strategies = ["sounded", "greedy", "refined", "random", "random"]
     made = record(tmp_path, *strategies, array=PAPER, sim=ROUGH)
     with Run(tmp_path) as run:
         for step, decision in enumerate(made):
@@ -88,6 +89,25 @@ def test_the_daemon_records_and_others_read_meanwhile(tmp_path):
     assert all(
         kept.items() >= decision.items() for kept, decision in zip(stored, made, strict=True)
     )
+
+
+def test_a_fault_marks_only_the_training_that_it_fell_in(tmp_path):
+    class Troubled(Observer):
+        def on_dwell(self, dwell, snapshot):
+            if dwell["stage"] == "check":
+                bench.report("during", "")
+
+    bench = Bench(BenchConfig.of(array=SMALL, records={"folder": tmp_path}))
+    with recording(bench), bench:
+        bench.announce()
+        trainer = Trainer(bench)
+        bench.report("idle", "")
+        trainer.train("sounded")
+        bench.report("idle", "")
+        bench.observers.append(Troubled())
+        trainer.train("sounded")
+    with Run(tmp_path) as run:
+        assert [fault["step"] for fault in run.faults()] == [None, None, 1]
 
 
 @pytest.fixture

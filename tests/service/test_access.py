@@ -15,6 +15,7 @@ from accctl.records.reader import Run
 from accctl.service.child import child_daemon
 from accctl.service.daemon import in_thread
 from accctl.service.keys import Identity, add_clients, client_key
+from accctl_sim.drivers import SimSwitch
 from accctl_sim.emulator import Emulator
 from tests.support import FREE_PORTS, SMALL, accctl, command, eventually, write_bench
 
@@ -171,3 +172,21 @@ def test_a_campaign_borrows_the_daemons_devices(tmp_path, ending):
         assert lab.train().pixels == list(emulator.closed().pixels)
     with Run(tmp_path / "run") as record:
         assert next(record.decisions())["step"] == 0
+
+
+def test_a_driver_that_fails_when_taken_back_is_a_fault_that_heals(monkeypatch):
+    with in_thread(BenchConfig.of(array=SMALL)) as status, Client(status["control"]) as lab:
+        with lab.lease("borrower", devices=True):
+            monkeypatch.setattr(SimSwitch, "connect", lambda self: 1 / 0)
+        assert (lab.status().state, lab.status().fault["code"]) == ("fault", "internal")
+        monkeypatch.undo()
+        eventually(lambda: lab.status().state == "idle")
+        assert lab.set(range(4)) == "f0000000"
+
+
+def test_revoked_devices_stay_lent_until_their_holder_lets_go():
+    with in_thread(BenchConfig.of(array=SMALL)) as status, Client(status["control"]) as lab:
+        with Client(lab.address) as holder, holder.lease("borrower", ttl_s=60, devices=True):
+            assert (lab.stop().lease, lab.status().state) == (None, "lent")
+            assert code_of(lab.train) == "busy"
+        assert lab.status().state == "idle"

@@ -4,12 +4,14 @@ import signal
 import subprocess
 import sys
 from collections import Counter
+from contextlib import closing
 
 import numpy as np
 import pytest
 
 from accctl import BenchConfig, Client, DeviceError, Route, sum_rates
 from accctl.bench.bench import Bench
+from accctl.bench.devices import make_switch
 from accctl.bench.observer import Observer
 from accctl.service.child import child_daemon
 from accctl.service.daemon import in_thread
@@ -137,7 +139,7 @@ def test_an_idle_daemon_restores_the_mask_after_a_reboot():
         assert emulator.closed().pixels == (1, 5, 9, 30)
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_a_signal_leaves_the_switch_safe(number):
     scene = BenchConfig.of(array=SMALL, service=FREE_PORTS, training={"strategy": "exhaustive"})
     with Emulator(scene) as emulator, child_daemon(emulator.bench_path, "--start") as daemon:
@@ -158,6 +160,17 @@ def test_a_labs_tests_get_the_bench_fixture(tmp_path, hardware):
         )
         assert "2 passed" in done.stdout, done.stdout
         assert bool(emulator.operations) == hardware
+
+
+def test_the_switch_is_made_safe_even_if_the_radio_does_not_open():
+    with Emulator(BenchConfig.of(array=SMALL, frontend={"timeout_s": 0.3})) as emulator:
+        with closing(make_switch(emulator.config)) as switch:  # as a killed process leaves it
+            switch.connect()
+            switch.set(Route((0, 1, 2, 3), (0, 1, 2, 3)))
+        emulator.stop_stream()
+        with pytest.raises(DeviceError, match="frontend"):
+            Bench(emulator.config).connect()
+        assert eventually(lambda: emulator.closed() == Route())
 
 
 def test_a_missing_device_is_a_failure_at_run_time(tmp_path):

@@ -2,7 +2,6 @@
 
 import itertools
 import random
-import signal
 import sys
 import time
 from pathlib import Path
@@ -13,6 +12,7 @@ from typer import Option
 
 from accctl.cli import options
 from accctl.cli.output import note
+from accctl.cli.signals import on_ending
 from accctl.errors import InputError, choose
 from accctl_sim.emulator.faults import PROFILES
 
@@ -60,8 +60,7 @@ def emulate(
 
     sys.setswitchinterval(5e-5)  # or the stream's thread delays the switch's replies
     finished = Event()
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: finished.set())
+    on_ending(lambda *_: finished.set())
     with emulator:
         text = emulator.config.to_toml() + "# ready\n"
         if out:
