@@ -90,11 +90,14 @@ def _summary(digest: Digest) -> dict[str, Any]:
 
 
 def _shown(mean: float, spread: float) -> tuple[str, str]:
-    """To three or four digits, and both to the same decimal place."""
+    """Both to one decimal place: four digits of the mean, or more to show the spread at all."""
     if math.isnan(mean):
         return "", ""
     varies = spread > 1e-9 * abs(mean)  # equal values still leave a rounding error
-    places = min(6, max(0, 2 - math.floor(math.log10(abs(mean) or 1)))) + (10 <= abs(mean) < 100)
+    places = 3 - math.floor(math.log10(abs(mean) or 1))
+    if varies:
+        places = max(places, -math.floor(math.log10(spread)))
+    places = min(6, max(0, places))
     if mean.is_integer() and not varies:
         places = 0
     return f"{mean:.{places}f}", f"{spread:.{places}f}" if varies else ""

@@ -33,7 +33,9 @@ def source(graph, tags):
 
 graph, sinks, anywhere = gr.top_block(), {}, "tcp://127.0.0.1:*"
 tags = [tag(10 * n, value) for n, value in enumerate(values())]
-stamp = tag(0, pmt.make_tuple(pmt.from_uint64(1), pmt.from_double(0.5)), "rx_time")
+stamps = [
+    tag(at, pmt.make_tuple(pmt.from_uint64(at), pmt.from_double(0.5)), "rx_time") for at in (0, 9)
+]
 for tagged in (True, False):
     sinks[f"pub {tagged}"] = zeromq.pub_sink(8, WIDTH, anywhere, 100, tagged)
     sinks[f"push {tagged}"] = zeromq.push_sink(8, WIDTH, anywhere, 100, tagged)
@@ -42,7 +44,7 @@ sinks["overflowing"] = zeromq.pub_sink(8, WIDTH, anywhere, 100, True)
 shared = source(graph, tags)
 for name, sink in sinks.items():
     if name == "overflowing":
-        graph.connect(source(graph, [stamp]), sink)
+        graph.connect(source(graph, stamps), sink)
     else:  # a PUSH sink with no reader holds up its source
         graph.connect(source(graph, tags) if "push" in name else shared, sink)
 print(json.dumps({name: sink.last_endpoint() for name, sink in sinks.items()}), flush=True)

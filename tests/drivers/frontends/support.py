@@ -59,7 +59,8 @@ def header(first, *tags):
 
 
 def rx_time(index):
-    value = b"\x0c\0\0\0\2" + b"\x0b" + bytes(8) + b"\x04" + bytes(8)
+    """A stamp whose clock leaps a second for each sample."""
+    value = b"\x0c\0\0\0\2" + b"\x0b" + index.to_bytes(8) + b"\x04" + bytes(8)
     return struct.pack("<Q", index) + b"\x02\0\7rx_time" + value + b"\x01"
 
 

@@ -62,7 +62,7 @@ def test_samples_that_spell_the_magic_number_are_samples():
 
 def test_time_stamps_mark_an_overflow_only_where_time_jumps():
     parser, seen = Parser(1, True, 1000), []
-    for index, fraction in [(0, 0.5), (2, 0.502), (4, 0.505)]:
+    for index, fraction in [(0, 0.5), (2, 0.502), (4, 0.505), (6, 0.505)]:
         value = struct.pack(">BIBQBd", 0x0C, 2, 0x0B, 1_800_000_000, 0x04, fraction)
         tag = struct.pack("<Q", index) + b"\x02\0\7rx_time" + value + b"\x01"
         seen += parser.parse(header(index, tag) + bytes(16)).overflows

@@ -63,7 +63,8 @@ class Parser:
         if last is None:
             return False
         passed_s = (stamp.seconds - last.seconds) + (stamp.fraction - last.fraction)
-        return abs(passed_s * self._rate_hz - (stamp.sample - last.sample)) < 0.5
+        # Only a jump ahead is a loss. A clock that stands still or is set back says nothing.
+        return passed_s * self._rate_hz - (stamp.sample - last.sample) < 0.5
 
     def _check_step(self, last: Block, step: int) -> None:
         count = last.data.shape[1]
