@@ -69,7 +69,7 @@ def cluster(address: str, timeout_s: float) -> Iterator[Workers]:
     try:
         from distributed import Client, Security
     except ImportError:
-        raise InputError("--scheduler needs Dask: pip install 'accctl[dask]'") from None
+        raise InputError("--scheduler needs Dask: pip install distributed") from None
     # Checked here, since a client that fails on its address also hangs the exit.
     address = address.strip().lower()
     if not (match := _ADDRESS.fullmatch(address)) or int(match["port"]) > 65535:
