@@ -68,3 +68,11 @@ def test_a_pause_is_forgotten_within_a_second():
     error = errors(times, times)
     assert np.nanmax(error) < 0.005
     assert np.abs(error[times > 63]).max() < 0.005
+
+
+@pytest.mark.parametrize("growth", [0, 0.2])
+def test_a_starved_sender_never_seems_fresh(growth):
+    """It falls behind and stays there for seconds, gaining nothing, before it catches up."""
+    times = taken(12)
+    starved = (times > 3) & (times < 8)
+    assert np.nanmax(errors(times, times + starved * (0.05 + growth * (times - 3)))) < 0.006

@@ -6,7 +6,9 @@ comes after it was queued somewhere, and moves nothing.
 
 A stream can also be late for good: its clock drifts, or it paused, or it lost samples uncounted.
 A backlog gains on the line as it drains and such a stream does not, so the line moves later only
-after two spells of listening in which the stream was late and gained nothing.
+after two spells of listening in which the stream was late and gained nothing. A stream
+that has kept its nominal pace is given much longer: its lateness is most likely a sender that is
+short of processor time, and whose samples are old.
 """
 
 import math
@@ -20,6 +22,9 @@ _SPELL_S = 0.2
 _SILENCE_S = 0.05  # the most that one wait adds to a spell, so that a stall cannot fill it
 _GAINING = 0.95  # of the period
 _NOMINAL = 0.01  # a measured period this near the bench file's differs only by jitter
+_PROBATION_S, _PUNCTUAL_S = 0.6, 0.001  # a stream is trusted once it strays so little in so long
+_DRIFT_S = 0.0002  # a spell, which a trusted stream's clock may lose
+_GRACE_S = 10.0  # for a trusted stream to catch up
 
 
 class _Arrival(NamedTuple):
@@ -44,6 +49,8 @@ class StreamClock:
         self._anchor = self._last = _Arrival(end, now)
         self._spell = _Spell(self._last)
         self._history: list[tuple[_Arrival, int]] = []  # each spell's best arrival and length
+        self._probation = self._anchor
+        self._punctual_at: float | None = None  # when a trusted stream was last on time
 
     def first_after(self, time: float) -> int:
         """The index of the first sample that is due at `time` or later."""
@@ -85,7 +92,7 @@ class StreamClock:
             + (self._lateness(new) - self._lateness(old)) / max(new.end - old.end, samples, 1)
             for old, (new, samples) in zip(bests, self._history[1:], strict=False)
         ]
-        if not periods:
+        if not periods or self._awaits_catching_up(min(bests[-2:], key=self._lateness)):
             return
         if periods[-1] < _GAINING * self._period_s and self._lateness(bests[-1]) > 0:
             del self._history[:-1]  # a backlog is draining, and its pace is not the stream's
@@ -98,3 +105,25 @@ class StreamClock:
             if period_s > 0:
                 self._period_s = period_s
         self._anchor = min([*bests[-2:], self._last], key=self._lateness)
+        self._judge()
+
+    def _judge(self) -> None:
+        since, now = self._probation, self._anchor.time
+        if self._punctual_at is None and now - since.time >= _PROBATION_S:
+            strayed_s = now - since.time - (self._anchor.end - since.end) * self._nominal_s
+            if abs(strayed_s) < _PUNCTUAL_S and self._period_s == self._nominal_s:
+                self._punctual_at = now
+            self._probation = self._anchor
+
+    def _awaits_catching_up(self, best: _Arrival) -> bool:
+        """For a trusted stream, the line moves no faster than a clock can drift."""
+        if self._punctual_at is None:
+            return False
+        late_s = self._lateness(best)
+        if late_s < 3 * _PUNCTUAL_S:
+            self._punctual_at = best.time
+        elif best.time - self._punctual_at > _GRACE_S:
+            self._punctual_at = None
+            return False
+        self._anchor = self._anchor._replace(time=self._anchor.time + min(late_s, _DRIFT_S))
+        return True
