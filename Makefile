@@ -1,5 +1,6 @@
 # Every target sets up its own environment in .venv. Needs Python 3.11 or later.
 PYTHON ?= python3
+WORKERS ?= 2
 BIN := .venv/bin
 
 .PHONY: demo test lint bench soak check-install clean
@@ -7,9 +8,9 @@ BIN := .venv/bin
 demo: .venv/.installed
 	$(BIN)/accctl demo
 
-# Three workers suit two cores, since many tests wait on emulated devices.
+# The emulated devices run in real time, so keep to at most one worker a core.
 test: .venv/.installed
-	OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n 3 --dist worksteal
+	OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n $(WORKERS) --dist worksteal
 
 lint: .venv/.installed
 	$(BIN)/ruff check .

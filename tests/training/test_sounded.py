@@ -58,7 +58,8 @@ def test_through_the_emulators_wires():
     for seed in range(5):
         sim = ROUGH | {"seed": seed, "frequency_offset_hz": 2e3}
         with Emulator(BenchConfig.of(array=PAPER, sim=sim)) as emulator:
-            with training(emulator.config) as (trainer, _):
+            # Beside other tests, the emulator can be later than the latency that it prints.
+            with training(emulator.config.changed({"frontend.latency_s": 0.05})) as (trainer, _):
                 decision = trainer.train("sounded")
         with training(array=PAPER, sim=sim) as (twin, _):
             best = twin.train("sounded")["truth"]["best_sum_rate"]

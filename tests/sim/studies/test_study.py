@@ -126,9 +126,9 @@ def test_a_malformed_address_is_refused_before_connecting(plan, tmp_path, addres
         study(str(plan), tmp_path, scheduler=address)
 
 
-def test_without_dask_the_error_names_the_extra(plan, tmp_path, monkeypatch):
+def test_without_dask_the_error_says_what_to_install(plan, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(InputError, match=r"accctl\[dask\]"):
+    with pytest.raises(InputError, match="pip install distributed"):
         study(str(plan), tmp_path, scheduler="127.0.0.1:0")
 
 
