@@ -13,6 +13,7 @@ from accctl.bench.observer import Observer, Snapshot
 from accctl.bench.switching import SwitchLink
 from accctl.codebook import pack
 from accctl.codebook.wiring import Route
+from accctl.dsp.flags import Flag
 from accctl.errors import AccctlError, CancelledError, DeviceError, InputError
 
 Result = TypeVar("Result")
@@ -44,6 +45,7 @@ class Bench:
         self.route = Route()
         self._links = (self.switch_link, self.frontend_link)
         self._announced = self._open = self._settled = False
+        self._flags: tuple[Flag, ...] = ()
         self.captures = 0
 
     def __enter__(self) -> Self:
@@ -126,6 +128,11 @@ class Bench:
         fault = {"code": code, "message": message, "at_ns": time.time_ns()}
         for observer in self.observers:
             observer.on_fault(fault)
+
+    def take_flags(self) -> list[Flag]:
+        """The latest doubt that a capture has carried since the last call, if any."""
+        flags, self._flags = self._flags, ()
+        return list(flags)
 
     def check_samples(self, samples: int) -> None:
         chains = self.config.array.chains
@@ -239,7 +246,10 @@ class Bench:
         chains = route.chains or in_order
         mask = pack(route.pixels, self.config.array.pixels)
         rows = data if chains == in_order else data[list(chains)]
-        snapshot = Snapshot(rows, route.pixels, chains, mask, self.captures, time.time_ns())
+        doubt = getattr(self.frontend, "doubt", None)
+        flags = (Flag("unsteady-stream", doubt),) if doubt else ()
+        self._flags = flags or self._flags
+        snapshot = Snapshot(rows, route.pixels, chains, mask, self.captures, time.time_ns(), flags)
         if preview is not None:
             preview(snapshot)
         # Verified afterwards, so that a reboot in the middle of the capture shows too.

@@ -8,6 +8,7 @@ from typing import Any
 from accctl.bench.bench import Bench
 from accctl.bench.calibration_file import Calibration
 from accctl.dsp.calibration import Gains, hear, ideal_response, solve
+from accctl.dsp.flags import as_warnings
 from accctl.dsp.health import screen
 from accctl.errors import AccctlError, CancelledError, InputError
 
@@ -80,6 +81,7 @@ class Calibrator:
         bench, array, before = self._bench, self._bench.config.array, self._bench.route
         routes, heard, connection = plan(bench.wiring), [], bench.frontend_link.connections
         bench.switch_link.check_budget(len(routes))
+        bench.take_flags()  # earlier captures have reported their own
         distance = None if range_m is None else range_m / array.wavelength_m
         ideal = ideal_response(array.pixels, array.spacing_wavelengths, angle_deg, distance)
         with ExitStack() as undo:
@@ -106,7 +108,11 @@ class Calibrator:
         kept = calibration.save(self._file)
         self._adopt(calibration)
         self._connection = connection
-        return (self.describe() or {}) | {"dwells": len(routes), "replaced": kept and kept.name}
+        return (self.describe() or {}) | {
+            "dwells": len(routes),
+            "replaced": kept and kept.name,
+            "warnings": as_warnings(bench.take_flags()),
+        }
 
     def _adopt(self, calibration: Calibration) -> None:
         array = self._bench.config.array

@@ -53,7 +53,8 @@ class Frontend(Protocol):
     def capture(self, samples: int, wait_s: float) -> Complexes:
         """(chains, samples), none of them taken sooner than `wait_s` after this call began.
 
-        A gap or an overflow among them raises DeviceError with the code "gap".
+        A gap or an overflow among them raises DeviceError with the code "gap". A driver that
+        cannot always vouch for their age has a `doubt` attribute: None, or the reason in words.
         """
 
     def close(self) -> None:

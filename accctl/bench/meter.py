@@ -7,7 +7,7 @@ from typing import Any
 from accctl.bench.bench import Bench
 from accctl.bench.observer import Snapshot
 from accctl.codebook import Codebook
-from accctl.dsp.flags import Flag
+from accctl.dsp.flags import as_warnings
 from accctl.errors import CancelledError
 from accctl.training.steps import Probe, Problem
 
@@ -56,7 +56,7 @@ class Meter:
                 **self._objective.summary(measurement),
                 "stage": stage,
                 "index": index,
-                "warnings": as_warnings(self._objective.flags(measurement)),
+                "warnings": as_warnings([*snapshot.flags, *self._objective.flags(measurement)]),
             }
             for observer in self._bench.observers:
                 observer.on_dwell(dwell, snapshot)
@@ -68,7 +68,3 @@ def codeword_keys(codebook: Codebook, pixels: Sequence[int]) -> dict[str, Any]:
     if shape is None:
         return {"family": None, "parameter": None, "offset": None}
     return {"family": shape.family, "parameter": shape.parameter, "offset": pixels[0]}
-
-
-def as_warnings(flags: list[Flag]) -> list[dict[str, str]]:
-    return [flag._asdict() for flag in flags]

@@ -5,6 +5,7 @@ from typing import Any
 
 from accctl.arrays import Complexes
 from accctl.bench.config import BenchConfig
+from accctl.dsp.flags import Flag
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +18,7 @@ class Snapshot:
     mask: bytes
     number: int  # counts the bench's captures from 0
     time_ns: int
+    flags: tuple[Flag, ...] = ()  # of the capture itself
 
     def stamp(self) -> dict[str, Any]:
         return {

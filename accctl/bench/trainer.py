@@ -13,17 +13,17 @@ from threadpoolctl import ThreadpoolController
 from accctl.bench.bench import Bench
 from accctl.bench.calibrator import Calibrator
 from accctl.bench.config import MAX_CAPTURE_VALUES
-from accctl.bench.meter import Meter, as_warnings, codeword_keys
+from accctl.bench.meter import Meter, codeword_keys
 from accctl.bench.objectives import make_objective
 from accctl.bench.truth import judge
 from accctl.codebook import pack
 from accctl.codebook.wiring import Route
-from accctl.dsp.flags import Flag
+from accctl.dsp.flags import Flag, as_warnings
 from accctl.errors import InputError
 from accctl.training.angle import AngleObjective
 from accctl.training.steps import Choice, Problem
 from accctl.training.strategies import strategies_for, strategy_name
-from accctl.training.tracking import unless_no_better
+from accctl.training.tracking import RETURN_DWELLS, unless_no_better
 from accctl.training.warm import warm_up
 
 # These matter wherever in a training they arose; the rest are about one pixel set only.
@@ -101,7 +101,9 @@ class Trainer:
             self.bench.route,
             self.problem.objective,
         )
-        self.bench.switch_link.check_budget(self.dwells(name)[1])
+        returning = 0 if held_score is None else RETURN_DWELLS
+        self.bench.switch_link.check_budget(self.dwells(name)[1] + returning)
+        self.bench.take_flags()  # earlier captures have reported their own
         steps, (seed, stream) = self.strategies[name].steps(self.problem), self.problem.seed
         self.problem = replace(self.problem, seed=(seed, stream + 1))
         for observer in self.bench.observers:
@@ -162,7 +164,7 @@ class Trainer:
         self, strategy: str, choice: Choice[Any], dwells: int, seconds: float, flagged: Counter[str]
     ) -> dict[str, Any]:
         objective, simulator = self.problem.objective, self.bench.simulator
-        flags = objective.flags(choice.measurement) + choice.flags
+        flags = objective.flags(choice.measurement) + choice.flags + self.bench.take_flags()
         self.calibrator.watch()
         if stale := self.calibrator.stale():
             flags.append(Flag("stale-calibration", stale))

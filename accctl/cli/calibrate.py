@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from accctl.cli import options, recorded
+from accctl.cli import decisions, options, recorded
 from accctl.cli.output import note_simulation, print_json, say
 from accctl.cli.remote import Key, connect
 from accctl.errors import InputError
@@ -66,6 +66,7 @@ def calibrate(
     say(f"Wrote calibration {result['id']} to {result['file']}, from {cost}.")
     if result["replaced"]:
         say(f"The one before is kept as {result['replaced']}.")
+    decisions.show_warnings(result)
 
 
 def _from_recording(
@@ -96,4 +97,5 @@ def _from_recording(
         "id": calibration.digest,
         "places": places,
         "replaced": kept and kept.name,
+        "warnings": [],
     }

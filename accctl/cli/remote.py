@@ -88,7 +88,9 @@ def capture(
         note_simulation(now.simulated, now["devices"])
         shot = lab.capture(samples)
         if file.suffix.lower() == ".npz":
-            np.savez(stream, format_version=CAPTURE_VERSION, **shot)
+            stored = dict(shot)  # with the warnings as text, since maps would be pickled
+            stored["warnings"] = " ".join(warning["code"] for warning in shot.warnings)
+            np.savez(stream, format_version=CAPTURE_VERSION, **stored)
         else:
             np.save(stream, shot.samples)
     if as_json:
@@ -96,6 +98,7 @@ def capture(
     else:
         where = f"pixels {' '.join(map(str, shot.pixels))}" if shot.pixels else "no pixel set"
         say(f"Saved {shot['shape'][0]} chains by {shot['shape'][1]} samples to {file} ({where})")
+        decisions.show_warnings(shot)
 
 
 def watch(

@@ -24,6 +24,8 @@ _SWITCH_CURES = {
 }
 _FRONTEND_CURES = {
     "link-lost": "Start the flowgraph or radio, and check frontend.address and frontend.socket.",
+    "timeout": "Check that the flowgraph or radio runs at frontend.sample_rate_hz, with processor "
+    "time to spare, and check frontend.address and frontend.socket.",
     "gap": "The host loses samples, so lower the rate; or frontend.sample_rate_hz is wrong.",
     "garbage": "Check frontend.tags, and that the sink's vector length is array.chains.",
     "refused": "Check the sample rate, channels, gain and antenna against the radio.",
@@ -80,7 +82,10 @@ def sample_rate(bench: Bench) -> Finding:
         return time.perf_counter() - start
 
     excess_s = median(taken_s(samples + 1) - taken_s(1) for _ in range(3))
-    if abs(excess_s - samples / rate_hz) < max(0.4 * samples / rate_hz, 0.02):
-        return Finding("sample rate", "ok", f"about {rate_hz:g} Hz, by this host's clock")
-    detail = f"samples come at about {samples / max(excess_s, 1e-6):.2g} Hz, not {rate_hz:g}"
-    return Finding("sample rate", "fail", detail, "Correct frontend.sample_rate_hz.")
+    if abs(excess_s - samples / rate_hz) >= max(0.4 * samples / rate_hz, 0.02):
+        detail = f"samples come at about {samples / max(excess_s, 1e-6):.2g} Hz, not {rate_hz:g}"
+        return Finding("sample rate", "fail", detail, "Correct frontend.sample_rate_hz.")
+    if flags := bench.take_flags():
+        cure = "Check frontend.sample_rate_hz, and give the flowgraph more processor time."
+        return Finding("sample rate", "warn", flags[0].message, cure)
+    return Finding("sample rate", "ok", f"about {rate_hz:g} Hz, by this host's clock")

@@ -9,6 +9,10 @@ class Flag(NamedTuple):
     message: str
 
 
+def as_warnings(flags: Iterable[Flag]) -> list[dict[str, str]]:
+    return [flag._asdict() for flag in flags]
+
+
 def listing(noun: str, numbers: Iterable[int]) -> str:
     """For example "chain 3" or "chains 3, 7"."""
     words = [str(number) for number in numbers]

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from accctl.bench.trainer import Trainer
+from accctl.dsp.flags import as_warnings
 
 
 def capture(trainer: Trainer, samples: int) -> dict[str, Any]:
@@ -21,4 +22,5 @@ def capture(trainer: Trainer, samples: int) -> dict[str, Any]:
         "data": data.data.cast("B"),
         "sample_rate_hz": bench.config.frontend.sample_rate_hz,
         "simulated": bench.simulated,
+        "warnings": as_warnings(snapshot.flags),
     }

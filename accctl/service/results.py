@@ -57,6 +57,7 @@ class Capture(_Map):
     mask: str
     captured_ns: int
     sample_rate_hz: float
+    warnings: list[dict[str, str]]
     simulated: bool
 
 

@@ -5,6 +5,8 @@ from typing import Generic
 
 from accctl.training.steps import Measurement, Objective, Steps, check
 
+RETURN_DWELLS = 2  # the most that `unless_no_better` adds
+
 
 class Tracker(Generic[Measurement]):
     """Compares each check of the held pixels with the one that they were chosen on."""

@@ -35,6 +35,15 @@ def test_a_budget_refuses_a_scan_before_it_starts(tmp_path):
         assert trainer.train("two-stage")["dwells"] < 150
 
 
+def test_the_budget_counts_the_way_back_to_the_held_pixels(tmp_path):
+    with training(array=SMALL) as (trainer, _):
+        switch = {"relay_file": tmp_path / "r", "relay_budget": trainer.dwells()[1] + 1}
+    with training(array=SMALL, switch=switch) as (trainer, _):
+        with pytest.raises(AccctlError, match="relay_budget"):
+            trainer.train(held_score=1.0)
+        assert trainer.train()["dwells"]
+
+
 def test_the_rate_limit_spaces_the_switchings():
     with training(array=SMALL, switch={"max_rate_hz": 50}) as (trainer, _):
         times = []

@@ -56,8 +56,10 @@ def test_the_real_pipeline_delay_against_latency_s():
 
 def test_a_wrong_sample_rate_is_named():
     with Emulator(BenchConfig.of(array=SMALL), tags=False) as emulator:
-        with Bench(emulator.config.changed({"frontend.sample_rate_hz": 4e5})) as bench:
-            assert "not 400000" in sample_rate(bench).detail
+        wrong = emulator.config.changed({"frontend.sample_rate_hz": 2e5, "frontend.timeout_s": 0.5})
+        assert "sample_rate_hz" in findings(wrong)["frontend"].cure
+        with Bench(wrong.changed({"frontend.options": {}, "frontend.timeout_s": 5})) as bench:
+            assert "not 200000" in sample_rate(bench).detail
 
 
 def test_a_garbled_pattern_gets_its_cure_and_the_switch_is_left_safe():

@@ -23,6 +23,7 @@ from tests.support import (
     ROUGH,
     SMALL,
     accctl,
+    codes,
     eventually,
     paper_rate,
     training,
@@ -35,15 +36,24 @@ QUICK = {"switch": {"timeout_s": 0.05}, "frontend": {"timeout_s": 0.5}}
 def test_every_profile_trains(profile):
     scene = BenchConfig.of(array=PAPER, sim=ROUGH | {"frequency_offset_hz": 1e3})
     with Emulator(scene, profile) as emulator:
-        with training(emulator.config) as (trainer, _):
+        with training(emulator.config) as (trainer, log):
             decision = trainer.train()
             assert list(emulator.closed().pixels) == decision["pixels"]
         channel, problem = emulator.true_channel(), trainer.problem
         assert emulator.shorts == 0
     best = sum_rates(channel, problem.codebook)[problem.routable].max()
     assert paper_rate(channel[decision["pixels"]]) >= 0.97 * best
-    assert decision["sum_rate"] == pytest.approx(paper_rate(channel[decision["pixels"]]), rel=0.02)
-    assert (decision["simulated"], decision["truth"]) == (True, None)
+    for dwell in [*log.dwells, decision]:
+        assert dwell["sum_rate"] == pytest.approx(paper_rate(channel[dwell["pixels"]]), rel=0.03)
+    assert (decision["simulated"], decision["truth"], decision["warnings"]) == (True, None, [])
+
+
+def test_a_stream_off_its_rate_is_named_in_all_that_is_measured_on_it():
+    with Emulator(BenchConfig.of(array=SMALL, pilots={"users": 2}), tags=False) as emulator:
+        off = emulator.config.changed({"frontend.sample_rate_hz": 1.05e5, "frontend.options": {}})
+        with in_thread(off) as status, Client(status["control"]) as lab:
+            for measured in [lab.train("sounded"), lab.status()["dwell"], lab.capture()]:
+                assert "unsteady-stream" in codes(measured)
 
 
 @pytest.mark.parametrize(("seed", "profile"), list(enumerate(PROFILES)))

@@ -44,6 +44,16 @@ def test_the_stage_one_winner_stays_a_candidate(tmp_path):
     assert [dwell["offset"] for dwell in log.dwells] == [0, 4, 8, 12, 5, 6, 7, 4]
 
 
+@pytest.mark.parametrize("strategy", ["two-stage", "exhaustive"])
+def test_a_winner_that_does_not_live_up_to_its_scan_is_flagged(tmp_path, strategy):
+    np.save(tmp_path / "h.npy", np.where(np.arange(16)[:, None] < 4, 300.0, 3.0))
+    sim = {"channel": tmp_path / "h.npy", "settle_s": 256e-6}  # each dwell hears the one before
+    tables = {"array": {"pixels": 16, "chains": 4}, "codebook": {"families": ["CA"]}, "sim": sim}
+    for settle_s, expected in [(1e-3, False), (0, True)]:
+        with training(switch={"settle_s": settle_s}, **tables) as (trainer, _):
+            assert ("channel-moved" in codes(trainer.train(strategy))) == expected
+
+
 @pytest.mark.data
 def test_on_true_channels_two_stage_follows_the_reference_scan(reference, data):
     for entry in reference["sum_rate"]:

@@ -164,6 +164,7 @@ class Emulator:
             "frontend.driver": "gnuradio",
             "frontend.address": self._stream.address,
             "frontend.latency_s": self._stream.latency_s,
+            "frontend.options": {"exact_rate": True},
             "sim.emulated": True,
             "pilots.users": self._stream.receiver.users,
         }

@@ -23,6 +23,7 @@ from accctl_sim.randomness import generator
 from accctl_sim.receiver import Receiver
 
 _SHORTEST_S, _LONGEST_S = 0.0005, 0.0015  # of a message
+_CATCH_UP_S = 0.03  # the longest message of a backlog
 _SLACK_S = 0.003  # for rendering, waking up and the socket
 _BLIND_SLACK_S = 0.015  # without an index, a host cannot tell that a message is late
 _OVERFLOW_S = 2.0  # further behind than this, samples are dropped as a radio would
@@ -88,6 +89,9 @@ class Stream:
             self._next, self._messages = self.now(), 0
 
         index, count = self._next, int(self._rng.integers(self._sizes[0], self._sizes[1] + 1))
+        # A late thread gets few turns, and would never catch up in short messages.
+        backlog_s = min(time.monotonic() - self._delay_s - self._time(index), _CATCH_UP_S)
+        count = max(count, int(backlog_s * self._rate_hz))
         self._next += count
         due = self._time(self._next) + self._delay_s
         self.worker.pause_until(due)

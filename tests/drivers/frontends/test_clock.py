@@ -6,6 +6,7 @@ import pytest
 from accctl_drivers.frontends.gnuradio.clock import StreamClock
 
 RATE_HZ, BLOCK = 100e3, 500
+OLD_S = 0.005  # a sample that seems younger than it is by more than this passes for fresh
 
 
 def taken(seconds, speed=1.0):
@@ -20,24 +21,52 @@ def stalled(times, start, length, drain):
     )
 
 
-def errors(times, arrivals, waited=True):
-    """How much younger than it is each message seems; nan until the clock has settled."""
-    jitter = np.random.default_rng(1).exponential(3e-4, len(times))
+def starved(times, start, length, rng):
+    """A queue whose server has, for a while, about as much work as it can do, in fits."""
+    step = times[1]
+    load = np.repeat(rng.uniform(0.6, 1.5, len(times) // 40 + 1), 40)[: len(times)]
+    work = np.where((times >= start) & (times < start + length), load, 0.05) * step
+    arrivals = [times[0] + 0.1 * (start == 0)]
+    for time, cost in zip(times[1:], rng.exponential(work[1:]), strict=True):
+        arrivals.append(max(arrivals[-1] + cost, time))
+    return np.array(arrivals)
+
+
+def follow(times, arrivals, waited=True, exact=False, overflow=None, jitter_s=3e-4):
+    """How much younger than it is each message seems (nan if unusable), and the doubt after it."""
+    jitter = np.random.default_rng(1).exponential(jitter_s, len(times))
     arrivals = np.maximum.accumulate(arrivals + jitter)
-    clock, seeming = StreamClock(RATE_HZ, 0, arrivals[0]), [np.nan]
-    for n in range(1, len(times)):
-        clock.observe(n * BLOCK, arrivals[n], waited or times[n] < 1)
-        now, later = clock.first_after(times[n]), clock.first_after(times[n] + 1)
+    clock, seeming, doubts = StreamClock(RATE_HZ, 0, arrivals[0], exact), [], []
+    for n, (time, arrival) in enumerate(zip(times, arrivals, strict=True)):
+        if n == overflow:
+            clock.overflowed()
+        clock.observe(n * BLOCK, arrival, waited or time < 1)
+        now, later = clock.first_after(time), clock.first_after(time + 1)
         seeming.append((n * BLOCK - now) / (later - now) if clock.settled else np.nan)
-    return np.array(seeming)
+        doubts.append(clock.take_doubt() or "" if clock.settled else "")
+    return np.array(seeming), np.array(doubts)
 
 
-@pytest.mark.parametrize("speed", [0.6, 0.9, 0.9999, 1, 1.0001, 1.2, 4])
-def test_the_gate_is_tight_at_any_steady_pace(speed):
+@pytest.mark.parametrize("speed", [0.6, 0.9, 0.98, 0.9998, 1, 1.0002, 1.02, 1.2, 4])
+def test_the_gate_is_tight_at_any_steady_pace_and_doubts_all_but_the_stated_one(speed):
     times = taken(20, speed)
-    error = errors(times, times)
-    assert np.nanmax(error) < 0.005
+    error, doubts = follow(times, times)
+    assert np.nanmax(error) < OLD_S
     assert np.abs(error[times > 2]).max() < 0.005
+    assert ((doubts[times > 2] != "") == (abs(speed - 1) > 0.01)).all()
+
+
+@pytest.mark.parametrize("speed", [0.9, 1.2])
+def test_an_exact_rate_is_never_given_up(speed):
+    times = taken(30, speed)
+    assert np.isnan(follow(times, times, exact=True)[0]).all()
+
+
+def test_a_jittery_stream_finds_its_floor():
+    times = taken(20)
+    error, doubts = follow(times, times, exact=True, jitter_s=0.004)
+    assert np.abs(error[times > 1]).max() < OLD_S
+    assert not any(doubts)
 
 
 @pytest.mark.parametrize("speed", [1, 0.8, 3])
@@ -45,34 +74,66 @@ def test_the_gate_is_tight_at_any_steady_pace(speed):
 def test_a_backlog_never_seems_fresh(speed, length, drain):
     times = taken(30, speed)
     for start in (3.0, 3.07, 3.14):
-        error = errors(times, stalled(times, start, length, drain))
-        assert np.nanmax(error) < 0.005
+        assert np.nanmax(follow(times, stalled(times, start, length, drain))[0]) < OLD_S
 
 
-def test_a_reader_that_falls_behind_does_not_move_the_line():
-    times = taken(10)
-    assert np.nanmax(errors(times, np.maximum(times, 2 * times - 1.3), waited=False)) < 0.005
+@pytest.mark.parametrize("speed", [1, 0.8])
+def test_a_reader_that_falls_behind_does_not_move_the_line(speed):
+    times = taken(10, speed)
+    error, _ = follow(times, np.maximum(times, 2 * times - 1.3), waited=False)
+    assert not (error > OLD_S).any()
 
 
 @pytest.mark.parametrize("drain", [3, 1000])
 def test_the_clock_settles_only_after_the_first_backlog(drain):
     times = taken(5)
-    error = errors(times, stalled(times, 0, 1.5, drain))
-    assert np.nanmax(error) < 0.005
+    error, _ = follow(times, stalled(times, 0, 1.5, drain))
+    assert np.nanmax(error) < OLD_S
     assert abs(error[-1]) < 0.005
 
 
-def test_a_pause_is_forgotten_within_a_second():
+def test_a_pause_is_taken_for_a_queue_at_first_and_then_named():
+    times = taken(15)
+    times[times > 2] += 1
+    error, doubts = follow(times, times)
+    assert np.nanmax(error) < OLD_S
+    assert error[(times > 3.1) & (times < 11)].max() < -0.99
+    assert np.abs(error[times > 14]).max() < 0.005
+    assert ["taken for a pause" in doubt for doubt in doubts if doubt] == [True]
+
+
+def test_an_overflow_moves_the_line_at_once_and_without_doubt():
+    times = taken(4)
+    times[400:] += 1
+    error, doubts = follow(times, times, overflow=400)
+    assert np.nanmax(error) < OLD_S
+    assert np.abs(error[460:]).max() < 0.005
+    assert not any(doubts)
+
+
+def test_a_delay_that_was_steady_from_the_start_is_owned_up_to_when_it_ends():
     times = taken(5)
-    times[times > 2] += 60
-    error = errors(times, times)
-    assert np.nanmax(error) < 0.005
-    assert np.abs(error[times > 63]).max() < 0.005
+    error, doubts = follow(times, np.where(times < 2, times + 0.2, np.maximum(times, 2.2)))
+    assert not (error[times > 2.02] > OLD_S).any()
+    assert ["may have been old" in doubt for doubt in doubts if doubt] == [True]
 
 
 @pytest.mark.parametrize("growth", [0, 0.2])
-def test_a_starved_sender_never_seems_fresh(growth):
-    """It falls behind and stays there for seconds, gaining nothing, before it catches up."""
+@pytest.mark.parametrize("start", [0.3, 3])
+def test_a_sender_that_stays_behind_never_seems_fresh(start, growth):
     times = taken(12)
-    starved = (times > 3) & (times < 8)
-    assert np.nanmax(errors(times, times + starved * (0.05 + growth * (times - 3)))) < 0.006
+    late = (times > start) & (times < 8)
+    assert np.nanmax(follow(times, times + late * (0.05 + growth * (times - start)))[0]) < OLD_S
+
+
+@pytest.mark.parametrize("start", [0, 0.1, 0.3, 0.8, 2])
+@pytest.mark.parametrize("length", [3, 25])
+def test_a_starved_senders_samples_are_never_old_without_a_doubt(start, length):
+    times = taken(start + length + 4)
+    for seed in range(5):
+        arrivals = starved(times, start, length, np.random.default_rng(seed))
+        error, doubts = follow(times, arrivals)
+        assert (doubts[error > OLD_S] != "").all()
+        error, _ = follow(times, arrivals, exact=True)
+        assert np.nanmax(error) < OLD_S
+        assert abs(error[-1]) < 0.005

@@ -66,6 +66,28 @@ def test_a_stream_off_its_rate_stays_live(speed):
     with listening(stream) as radio:
         for _ in range(4):
             assert_fresh(radio, stream)
+            assert "does not keep to frontend.sample_rate_hz" in radio.doubt
+
+
+def test_a_sender_that_falls_behind_just_after_connecting_gives_no_old_samples():
+    stream = Stream()
+    with listening(stream) as radio:
+        stream.drain, until = 0.7, time.monotonic() + 1.2
+        while time.monotonic() < until:
+            assert_fresh(radio, stream)
+            assert radio.doubt is None
+
+
+def test_reconnecting_does_not_make_a_late_stream_a_slow_one():
+    stream = Stream()
+    with listening(stream, timeout_s=0.5) as radio:
+        time.sleep(1.5)
+        stream.drain = 0.5
+        with failing("timeout", "not fresh"):
+            radio.connect()
+        stream.drain = 20
+        radio.connect()
+        assert_fresh(radio, stream)
 
 
 @pytest.mark.parametrize(("fault", "cause"), [("drop", "were lost"), ("overflow", "rx_time")])

@@ -1,129 +1,115 @@
 """When each sample would have reached this host, had it waited in no queue.
 
-The clock is a line from sample index to host time, drawn through the earliest arrivals. A message
-that comes before the line moves it at once, which can only make samples seem older. A message that
-comes after it was queued somewhere, and moves nothing.
+A message's offset is its arrival less the time that its index stands for. A radio's stream keeps
+coming back to one least offset, its floor; a starved sender's wanders, and a backlog's falls. So no
+sample is used until a floor has been touched several times. After that, lateness is taken for a
+queue, whose samples are old.
 
-A stream can also be late for good: its clock drifts, or it paused, or it lost samples uncounted.
-A backlog gains on the line as it drains and such a stream does not, so the line moves later only
-after two spells of listening in which the stream was late and gained nothing. A stream
-that has kept its nominal pace is given much longer: its lateness is most likely a sender that is
-short of processor time, and whose samples are old.
+A stream that shows no floor is followed at its own pace, if that is allowed. Nothing then tells a
+slow stream from a late one, so its captures carry a doubt.
 """
 
 import math
 from dataclasses import dataclass
-from statistics import median
-from typing import NamedTuple
 
-SETTLE_LIMIT_S = 1.0  # a new stream that stays fast for so long is taken to be no backlog
+from accctl_drivers.frontends.gnuradio.pace import Pace
 
-_SPELL_S = 0.2
-_SILENCE_S = 0.05  # the most that one wait adds to a spell, so that a stall cannot fill it
-_GAINING = 0.95  # of the period
-_NOMINAL = 0.01  # a measured period this near the bench file's differs only by jitter
-_PROBATION_S, _PUNCTUAL_S = 0.6, 0.001  # a stream is trusted once it strays so little in so long
-_DRIFT_S = 0.0002  # a spell, which a trusted stream's clock may lose
-_GRACE_S = 10.0  # for a trusted stream to catch up
-
-
-class _Arrival(NamedTuple):
-    end: int  # the index after the message's last sample
-    time: float
+_SPELL_S = 0.04  # each spell's least offset is compared with the floor
+_TOUCH_S, _TOUCHES = 0.0005, 4
+_LATER_TOUCHES = 12  # a stream that has been late for long gets many tries at a false floor
+_DRIFT = 0.0005  # between two clocks, of which the host's may be slewing
+_JUMP_S = 0.005  # a floor that moves so far was not the true one, or is not now
+_PROOF_S = 1.0  # a stream whose floor has stood so long is never followed at another pace
+_GRACE_S = 10.0  # for a late stream to come back to its floor
 
 
 @dataclass
-class _Spell:
-    start: _Arrival
-    best: _Arrival | None = None
-    heard_s: float = 0.0
-    kept_up: bool = False
+class _Floor:
+    offset: float = math.inf
+    found_at: float = 0.0
+    touched_at: float = 0.0
+    touches: int = 1
 
 
 class StreamClock:
-    def __init__(self, rate_hz: float, end: int, now: float) -> None:
-        #: Whether the backlog that was there at connection has drained.
-        self.settled = False
-        self._nominal_s = self._period_s = 1 / rate_hz
-        self._born = now
-        self._anchor = self._last = _Arrival(end, now)
-        self._spell = _Spell(self._last)
-        self._history: list[tuple[_Arrival, int]] = []  # each spell's best arrival and length
-        self._probation = self._anchor
-        self._punctual_at: float | None = None  # when a trusted stream was last on time
+    def __init__(self, rate_hz: float, end: int, now: float, exact: bool) -> None:
+        """`exact` says that the stream is known to keep `rate_hz`."""
+        self._period_s = 1 / rate_hz
+        self._pace = None if exact else Pace(rate_hz, end, now)
+        self._floor = _Floor()
+        self._steady = self._overflowed = self._lapsed = False
+        self._line = self._least = math.inf  # the offset in use, and this spell's least
+        self._spell_from = now
+        self._doubt: str | None = None
+
+    @property
+    def exact(self) -> bool:
+        return self._pace is None
+
+    @property
+    def settled(self) -> bool:
+        """Whether `first_after` can be used."""
+        return self._steady or (self._pace is not None and self._pace.settled)
 
     def first_after(self, time: float) -> int:
         """The index of the first sample that is due at `time` or later."""
-        return self._anchor.end + math.ceil((time - self._anchor.time) / self._period_s)
+        if self._pace and not self._steady:
+            return self._pace.first_after(time)
+        return math.ceil((time - self._line) / self._period_s)
 
-    def observe(self, end: int, now: float, waited: bool) -> None:
-        """Samples up to `end` have come. `waited` says that our own queue was empty before."""
-        arrival, spell = _Arrival(end, now), self._spell
-        if self._lateness(arrival) < 0:
-            self._anchor = arrival
-        if spell.best is None or self._lateness(arrival) < self._lateness(spell.best):
-            spell.best = arrival
-        spell.heard_s += min(now - self._last.time, _SILENCE_S)
-        spell.kept_up |= waited
-        self._last = arrival
-        if spell.heard_s < (_SPELL_S if self.settled else _SPELL_S / 2):
-            return
-        self._spell, samples = _Spell(arrival), end - spell.start.end
-        if not spell.kept_up:  # the lateness may be our own
-            self._history.clear()
-            return
-        if not self.settled:
-            if samples * self._nominal_s < 1.1 * (now - spell.start.time):
-                self._history.clear()
-            elif now - self._born < SETTLE_LIMIT_S:
-                self._history = [*self._history[-1:], (spell.best, samples)]
-                return
-            self.settled = True
-        self._history = [*self._history[-2:], (spell.best, samples)]
-        self._review()
+    def take_doubt(self) -> str | None:
+        """Why old samples may have passed for fresh ones since the last call."""
+        if self._pace and not self._steady:
+            return (
+                f"the stream does not keep to frontend.sample_rate_hz (lately about "
+                f"{self._pace.rate_hz:.3g} Hz), so a queue in it can pass for fresh samples"
+            )
+        doubt, self._doubt = self._doubt, None
+        return doubt
 
-    def _lateness(self, arrival: _Arrival) -> float:
-        return arrival.time - self._anchor.time - (arrival.end - self._anchor.end) * self._period_s
+    def overflowed(self) -> None:
+        """The radio lost samples that the index does not count, so its floor will be later."""
+        self._floor, self._least, self._overflowed = _Floor(), math.inf, True
 
-    def _review(self) -> None:
-        bests = [best for best, _ in self._history]
-        periods = [
-            self._period_s
-            + (self._lateness(new) - self._lateness(old)) / max(new.end - old.end, samples, 1)
-            for old, (new, samples) in zip(bests, self._history[1:], strict=False)
-        ]
-        if not periods or self._awaits_catching_up(min(bests[-2:], key=self._lateness)):
-            return
-        if periods[-1] < _GAINING * self._period_s and self._lateness(bests[-1]) > 0:
-            del self._history[:-1]  # a backlog is draining, and its pace is not the stream's
-            return
-        if len(periods) == 2:
-            # The median moves only if both spells agree, so one pause or jump changes nothing.
-            period_s = min(median([self._period_s, *periods]), 2 * self._nominal_s)
-            if abs(period_s / self._nominal_s - 1) < _NOMINAL:
-                period_s = self._nominal_s
-            if period_s > 0:
-                self._period_s = period_s
-        self._anchor = min([*bests[-2:], self._last], key=self._lateness)
-        self._judge()
+    def observe(self, end: int, now: float, waited: bool, skipped: bool = False) -> None:
+        """Samples up to `end` have come. `waited` says that our own queue was empty before, and
+        `skipped` that the index has jumped ahead."""
+        if self._pace:
+            self._pace.observe(end, now, waited)
+        offset = now - end * self._period_s
+        if self._steady and not skipped and (ahead_s := self._line - offset) > _JUMP_S:
+            self._steady, self._floor = False, _Floor()
+            self._doubt = (
+                f"the stream ran {ahead_s * 1e3:.0f} ms ahead of its pace, so it held a queue, "
+                "and earlier captures may have been old"
+            )
+        self._line, self._least = min(self._line, offset), min(self._least, offset)
+        if now - self._spell_from >= _SPELL_S:
+            self._review(self._least, now)
+            self._least, self._spell_from = math.inf, now
 
-    def _judge(self) -> None:
-        since, now = self._probation, self._anchor.time
-        if self._punctual_at is None and now - since.time >= _PROBATION_S:
-            strayed_s = now - since.time - (self._anchor.end - since.end) * self._nominal_s
-            if abs(strayed_s) < _PUNCTUAL_S and self._period_s == self._nominal_s:
-                self._punctual_at = now
-            self._probation = self._anchor
+    def _review(self, least: float, now: float) -> None:
+        floor = self._floor
+        highest = floor.offset + _DRIFT * (now - floor.touched_at)
+        if least < floor.offset - _TOUCH_S:
+            self._floor = _Floor(least, now, now)
+        elif least <= highest + _TOUCH_S:
+            floor.offset, floor.touched_at = min(least, highest), now
+            floor.touches += 1
+            if floor.touches >= (_LATER_TOUCHES if self._lapsed else _TOUCHES):
+                self._stand_on(floor)
+        elif now - floor.touched_at > _GRACE_S:
+            self._floor, self._lapsed = _Floor(least, now, now), True
+            self._steady &= self.exact
 
-    def _awaits_catching_up(self, best: _Arrival) -> bool:
-        """For a trusted stream, the line moves no faster than a clock can drift."""
-        if self._punctual_at is None:
-            return False
-        late_s = self._lateness(best)
-        if late_s < 3 * _PUNCTUAL_S:
-            self._punctual_at = best.time
-        elif best.time - self._punctual_at > _GRACE_S:
-            self._punctual_at = None
-            return False
-        self._anchor = self._anchor._replace(time=self._anchor.time + min(late_s, _DRIFT_S))
-        return True
+    def _stand_on(self, floor: _Floor) -> None:
+        later_s = floor.offset - self._line
+        if self._steady and later_s > 2 * _JUMP_S and not self._overflowed:
+            self._doubt = (
+                f"the stream has stayed {later_s * 1e3:.0f} ms late. That is taken for a pause; "
+                "if it is a queue, captures from now on are old"
+            )
+        self._line, self._steady = floor.offset, True
+        self._overflowed = self._lapsed = False
+        if floor.touched_at - floor.found_at >= _PROOF_S:
+            self._pace = None

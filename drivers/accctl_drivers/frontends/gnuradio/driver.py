@@ -16,11 +16,13 @@ _ADDRESS = re.compile(r"tcp://[^*\s]+:(\d{1,5})|ipc://.+")
 
 class Options(Section):
     vector_length: Count | None = None
+    exact_rate: bool = False
 
 
 class GnuRadio:
     def __init__(self, config: BenchConfig) -> None:
         self.full_scale = config.frontend.full_scale
+        self.doubt: str | None = None
         self._keys = config.frontend
         self._address = settings.address(config, _EXAMPLE)
         match = _ADDRESS.fullmatch(self._address)
@@ -31,7 +33,8 @@ class GnuRadio:
             )
         self._channels = settings.channels(config)
         needed = max(self._channels) + 1
-        self._width = settings.options(config, Options).vector_length or needed
+        options = settings.options(config, Options)
+        self._width, self._exact = options.vector_length or needed, options.exact_rate
         if self._width < needed:
             raise InputError(
                 f"frontend.options.vector_length is {self._width}, "
@@ -41,7 +44,7 @@ class GnuRadio:
 
     def connect(self) -> str:
         self.close()
-        self._reader = Reader(self._address, self._keys, self._width, self._channels)
+        self._reader = Reader(self._address, self._keys, self._width, self._channels, self._exact)
         try:
             self._reader.wait_until_live()
         except BaseException:
@@ -55,9 +58,11 @@ class GnuRadio:
         if self._reader is None:
             raise DeviceError("the stream is not connected", "link-lost")
         deadline = due + samples / keys.sample_rate_hz + keys.timeout_s
-        return self._reader.capture(samples, due, deadline)
+        data, self.doubt = self._reader.capture(samples, due, deadline)
+        return data
 
     def close(self) -> None:
         reader, self._reader = self._reader, None
         if reader:
             reader.close()
+            self._exact = reader.exact  # or reconnecting would make a late stream a slow one

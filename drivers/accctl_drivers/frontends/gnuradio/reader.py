@@ -10,8 +10,9 @@ import zmq
 from accctl.arrays import Complexes
 from accctl.bench.config import FrontendSection
 from accctl.errors import DeviceError
-from accctl_drivers.frontends.gnuradio.clock import SETTLE_LIMIT_S, StreamClock
+from accctl_drivers.frontends.gnuradio.clock import StreamClock
 from accctl_drivers.frontends.gnuradio.messages import Block, Parser
+from accctl_drivers.frontends.gnuradio.pace import SETTLE_S
 from accctl_drivers.frontends.take import Take
 
 _MAX_MESSAGE_BYTES = 2**26
@@ -24,13 +25,16 @@ class _Request:
     due: float  # no sample may be due at this host sooner
     done: Event = field(default_factory=Event)
     error: DeviceError | None = None
+    doubt: str | None = None
 
 
 class Reader:
     """One connection. After any failure but a gap it is spent."""
 
-    def __init__(self, address: str, keys: FrontendSection, width: int, rows: list[int]) -> None:
-        self._address, self._keys, self._rows = address, keys, rows
+    def __init__(
+        self, address: str, keys: FrontendSection, width: int, rows: list[int], exact: bool
+    ) -> None:
+        self._address, self._keys, self._rows, self._exact = address, keys, rows, exact
         self._parser = Parser(width, keys.tags, keys.sample_rate_hz)
         self._clock: StreamClock | None = None
         self._heard_at = 0.0
@@ -42,6 +46,11 @@ class Reader:
         self._thread = Thread(target=self._run, name="accctl-gnuradio", daemon=True)
         self._thread.start()
 
+    @property
+    def exact(self) -> bool:
+        """Whether the stream is known to keep its rate."""
+        return self._clock.exact if self._clock else self._exact
+
     def wait_until_live(self) -> None:
         if not self._heard.wait(self._keys.timeout_s):
             raise DeviceError(
@@ -49,12 +58,13 @@ class Reader:
                 f"with a ZMQ {self._keys.socket.upper()} Sink at that address?",
                 "timeout",
             )
-        if not self._settled.wait(SETTLE_LIMIT_S + self._keys.timeout_s):
+        if not self._settled.wait(SETTLE_S + self._keys.timeout_s):
             raise self._timeout()
         if self._error:
             raise self._error
 
-    def capture(self, samples: int, due: float, deadline: float) -> Complexes:
+    def capture(self, samples: int, due: float, deadline: float) -> tuple[Complexes, str | None]:
+        """The samples, and any reason to doubt that they are fresh."""
         request = _Request(Take(len(self._rows), samples), due)
         with self._lock:
             if self._error:
@@ -68,7 +78,7 @@ class Reader:
                 self._request = None
         if request.error:
             raise request.error
-        return request.take.data
+        return request.take.data, request.doubt
 
     def close(self) -> None:
         self._context.term()  # interrupts the thread, which closes its sockets
@@ -80,7 +90,7 @@ class Reader:
             return DeviceError(f"{self._address} has sent nothing for {silent_s:.1f} s", "timeout")
         return DeviceError(
             f"the samples from {self._address} are not fresh: check frontend.sample_rate_hz, "
-            "that a radio or a Throttle paces the flowgraph, and that this host keeps up",
+            "that a radio or a Throttle paces the flowgraph, and that both hosts keep up",
             "timeout",
         )
 
@@ -126,20 +136,26 @@ class Reader:
         end = block.first + block.data.shape[1]
         self._heard_at = now
         if self._clock is None:
-            self._clock = StreamClock(self._keys.sample_rate_hz, end, now)
+            self._clock = StreamClock(self._keys.sample_rate_hz, end, now, self._exact)
             self._heard.set()
-        else:
-            self._clock.observe(end, now, waited)
-        if self._clock.settled:
+        clock = self._clock
+        if block.overflows:
+            clock.overflowed()
+        clock.observe(end, now, waited, skipped=block.lost > 0)
+        if clock.settled:
             self._settled.set()
         with self._lock:
             if (request := self._request) is None or now < request.due:
                 return
             try:
-                self._fill(request.take, block, self._clock.first_after(request.due))
+                if clock.settled:
+                    self._fill(request.take, block, clock.first_after(request.due))
+                else:
+                    request.take.interrupt("the stream ran ahead of its pace")
             except DeviceError as gap:
                 self._finish(gap)
             if not request.take.missing:
+                request.doubt = clock.take_doubt()
                 self._finish(None)
 
     def _fill(self, take: Take, block: Block, fresh: int) -> None:
