@@ -2,6 +2,7 @@ import json
 import os
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import settings
 
@@ -33,3 +34,14 @@ def data():
 def reference(data):
     """Independently computed figures, kept beside the outside data."""
     return json.loads((data.parent / "reference.json").read_text())
+
+
+@pytest.fixture(scope="session")
+def reference_channels(reference, data):
+    """Each entry of the reference's rates, with its channel at its SNR."""
+    pairs = []
+    for entry in reference["sum_rate"]:
+        channel = np.load(data.parent / entry["file"]).astype(complex)
+        gain = 10 ** (entry["snr_db"] / 10) / np.mean(abs(channel) ** 2)
+        pairs.append((entry, channel * np.sqrt(gain)))
+    return pairs

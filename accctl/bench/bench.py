@@ -129,6 +129,11 @@ class Bench:
         for observer in self.observers:
             observer.on_fault(fault)
 
+    def report_capture(self, stage: str, snapshot: Snapshot) -> None:
+        """Tell the observers of a snapshot that is no dwell of a training or a check."""
+        for observer in self.observers:
+            observer.on_capture(stage, snapshot)
+
     def take_flags(self) -> list[Flag]:
         """The latest doubt that a capture has carried since the last call, if any."""
         flags, self._flags = self._flags, ()

@@ -92,6 +92,7 @@ class Calibrator:
                 if bench.cancel.is_set():
                     raise CancelledError("the calibration was stopped")
                 snapshot = bench.dwell(route.pixels, bench.config.angles.snapshots, decisive=True)
+                bench.report_capture("calibration", snapshot)
                 for flag in screen(snapshot.samples, bench.full_scale, snapshot.chains).flags:
                     raise AccctlError(f"cannot calibrate: {flag.code}: {flag.message}")
                 heard.append(hear(snapshot.samples))

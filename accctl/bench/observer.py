@@ -45,6 +45,9 @@ class Observer:
     def on_dwell(self, dwell: dict[str, Any], snapshot: Snapshot) -> None:
         pass
 
+    def on_capture(self, stage: str, snapshot: Snapshot) -> None:
+        """Samples that are scored by no objective: a client's, or a calibration's."""
+
     def on_sounding(self, channel: Complexes) -> None:
         """The (pixels, users) channel on which the next decision was made."""
 

@@ -8,8 +8,6 @@ from dataclasses import replace
 from functools import cache
 from typing import Any
 
-from threadpoolctl import ThreadpoolController
-
 from accctl.bench.bench import Bench
 from accctl.bench.calibrator import Calibrator
 from accctl.bench.config import MAX_CAPTURE_VALUES
@@ -18,6 +16,7 @@ from accctl.bench.objectives import make_objective
 from accctl.bench.truth import judge
 from accctl.codebook import pack
 from accctl.codebook.wiring import Route
+from accctl.dsp.blas import one_blas_thread
 from accctl.dsp.flags import Flag, as_warnings
 from accctl.errors import InputError
 from accctl.training.angle import AngleObjective
@@ -28,18 +27,6 @@ from accctl.training.warm import warm_up
 
 # These matter wherever in a training they arose; the rest are about one pixel set only.
 _OF_HARDWARE = {"clipping", "dead-chain", "nan-samples", "silent-user"}
-
-
-@cache
-def _thread_pools() -> Any:
-    import scipy.linalg  # noqa: F401  (loads the BLAS that numba calls, so that it is limited too)
-
-    return ThreadpoolController()
-
-
-def one_blas_thread() -> Any:
-    """A context in which small matrices are not slowed by BLAS threads."""
-    return _thread_pools().limit(limits=1, user_api="blas")
 
 
 class Trainer:
@@ -61,8 +48,9 @@ class Trainer:
             make_objective(bench),
             most_samples=MAX_CAPTURE_VALUES // codebook.chains,
             draws=config.training.draws,
-            seed=(config.sim.seed, 0),
+            seed=config.sim.seed,
         )
+        self._stream = 0  # of the next training
         self.calibrator = Calibrator(bench)
         self.calibrator.load(missing_ok=may_calibrate)
         self._apply_calibration()
@@ -96,16 +84,14 @@ class Trainer:
 
         Given the `held_score` of the pixels now set, they stay unless beaten by `online.margin`.
         """
-        name, before, objective = (
-            self.strategy_name(strategy),
-            self.bench.route,
-            self.problem.objective,
-        )
+        name, objective = self.strategy_name(strategy), self.problem.objective
+        before = self.bench.route
         returning = 0 if held_score is None else RETURN_DWELLS
         self.bench.switch_link.check_budget(self.dwells(name)[1] + returning)
         self.bench.take_flags()  # earlier captures have reported their own
-        steps, (seed, stream) = self.strategies[name].steps(self.problem), self.problem.seed
-        self.problem = replace(self.problem, seed=(seed, stream + 1))
+        stream, self._stream = self._stream, self._stream + 1
+        self.problem = replace(self.problem, stream=stream)
+        steps = self.strategies[name].steps(self.problem)
         for observer in self.bench.observers:
             observer.on_training(stream)
         if held_score is not None:
@@ -141,8 +127,8 @@ class Trainer:
 
     def restart(self, stream: int, time_s: float) -> None:
         """Forget earlier trainings, and draw all randomness from this numbered stream."""
-        seed = self.problem.seed[0], stream
-        self.problem = replace(self.problem, objective=make_objective(self.bench), seed=seed)
+        self._stream = stream
+        self.problem = replace(self.problem, objective=make_objective(self.bench), stream=stream)
         self.meter = Meter(self.bench, self.problem)
         self._apply_calibration()
         if self.bench.simulator is not None:

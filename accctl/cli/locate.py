@@ -39,9 +39,9 @@ def locate(
     """Estimate angles of arrival from recorded snapshots."""
     from accctl.bench.calibration_file import Calibration
     from accctl.bench.config import AnglesSection
-    from accctl.bench.trainer import one_blas_thread
     from accctl.dsp.angles.estimators import rmse_deg
     from accctl.dsp.angles.look import Field
+    from accctl.dsp.blas import one_blas_thread
     from accctl.dsp.flags import as_warnings
     from accctl.files.settings import validate
     from accctl.training.angle import AngleObjective

@@ -5,9 +5,10 @@ from collections.abc import Callable, Iterator
 
 from accctl.bench.bench import Bench
 from accctl.bench.config import BenchConfig
-from accctl.bench.trainer import Trainer, one_blas_thread
+from accctl.bench.trainer import Trainer
 from accctl.doctor import delay, devices, signals
 from accctl.doctor.finding import Finding
+from accctl.dsp.blas import one_blas_thread
 from accctl.errors import AccctlError, DeviceError
 from accctl.training.cover import contrasting, cover
 

@@ -1,5 +1,9 @@
 """The channel that a bench simulates on: a file, or a sounding from a run."""
 
+import logging
+from functools import cache
+from pathlib import Path
+
 from accctl.arrays import Complexes
 from accctl.bench.config import SimSection
 from accctl.errors import InputError
@@ -16,7 +20,10 @@ def sim_channel(sim: SimSection, chains: int, pixels: int | None) -> Complexes:
                 f"a step can be taken only from a run's folder, not from {sim.channel}"
             )
         reading = sim.model_dump(include={"variable", "axes", "decimal"})
-        return read_channel(sim.channel, chains=chains, pixels=pixels, **reading)
+        given = read_channel(sim.channel, chains=chains, pixels=pixels, **reading)
+        if given.shape[2] % 2 == 0 and not given.imag.any() and given.real.min() < 0:
+            _warn_of_parts(sim.channel, given.shape[2])
+        return given
     with Run(sim.channel) as run:
         for _, channel in run.soundings(sim.step):
             if pixels not in (None, len(channel)):
@@ -27,4 +34,14 @@ def sim_channel(sim: SimSection, chains: int, pixels: int | None) -> Complexes:
     where = "" if sim.step is None else f" at step {sim.step}"
     raise InputError(
         f"{sim.channel} has no sounding{where}; sounded, greedy, refined and random make one"
+    )
+
+
+@cache  # once, however many benches a sweep builds on the file
+def _warn_of_parts(path: Path, users: int) -> None:
+    logging.getLogger(__name__).warning(
+        "%s holds only real numbers, and is read as %d users. If those are real and imaginary "
+        "parts, save complex values, or text headed re1,im1,re2,im2",
+        path,
+        users,
     )

@@ -13,6 +13,7 @@ from accctl.arrays import Complexes
 from accctl.bench.bench import Bench
 from accctl.bench.config import BenchConfig
 from accctl.bench.observer import Observer, Snapshot
+from accctl.dsp.flags import as_warnings
 from accctl.errors import AccctlError, InputError
 from accctl.records.store import Dwell, Store
 
@@ -74,7 +75,7 @@ class Recorder(Observer):
 
     def on_dwell(self, dwell: dict[str, Any], snapshot: Snapshot) -> None:
         self._raise_failure()
-        if self._stream is None:  # one of the online loop's checks
+        if self._stream is None:  # outside a training, as the online loop's checks are
             if time.monotonic() - (self._checks_since or time.monotonic()) > self._checks_s:
                 self.on_rest()
             self._checks_since = self._checks_since or time.monotonic()
@@ -86,6 +87,11 @@ class Recorder(Observer):
             self._hand_over()
         elif self._bytes >= _BATCH_BYTES:
             self._hand_over_samples()
+
+    def on_capture(self, stage: str, snapshot: Snapshot) -> None:
+        if self._with_iq:  # the samples are all that there is to it
+            keys = {"stage": stage, "index": None, "warnings": as_warnings(snapshot.flags)}
+            self.on_dwell(snapshot.stamp() | keys, snapshot)
 
     def on_sounding(self, channel: Complexes) -> None:
         self._sounded = channel

@@ -5,7 +5,8 @@ from typing import Any
 from accctl.arrays import Complexes
 from accctl.bench.bench import Bench
 from accctl.bench.meter import codeword_keys
-from accctl.bench.trainer import Trainer, one_blas_thread
+from accctl.bench.trainer import Trainer
+from accctl.dsp.blas import one_blas_thread
 from accctl.dsp.rates import sum_rate, true_sinr
 from accctl.errors import InputError, choose
 from accctl.records.reader import Run

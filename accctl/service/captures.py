@@ -11,6 +11,7 @@ from accctl.dsp.flags import as_warnings
 def capture(trainer: Trainer, samples: int) -> dict[str, Any]:
     bench = trainer.bench
     snapshot = bench.capture(samples, decisive=True)
+    bench.report_capture("capture", snapshot)
     rows, calibration = snapshot.samples, trainer.calibrator.describe()
     if (gains := trainer.calibrator.gains) is not None:
         rows = rows / gains.of(snapshot.pixels, snapshot.chains)[:, None]

@@ -10,7 +10,8 @@ from typing import Any
 from accctl.bench.bench import Bench
 from accctl.bench.config import BenchConfig, ServiceSection
 from accctl.bench.observer import Observer
-from accctl.bench.trainer import Trainer, one_blas_thread
+from accctl.bench.trainer import Trainer
+from accctl.dsp.blas import one_blas_thread
 from accctl.records.recorder import recording
 from accctl.service import sockets, wire
 from accctl.service.controller import Controller

@@ -80,10 +80,11 @@ class Problem(Generic[Measurement]):
     objective: Objective[Measurement]
     most_samples: int  # of one capture
     draws: int
-    seed: tuple[int, int]  # the bench's, and the number of this training
+    seed: int  # the bench's
+    stream: int = 0  # numbers this training's randomness
 
     def random_sets(self) -> list[tuple[int, ...]]:
-        rng = np.random.default_rng(self.seed)
+        rng = np.random.default_rng((self.seed, self.stream))
         return [self.wiring.heaviest(rng.random((self.wiring.pixels,))) for _ in range(self.draws)]
 
 

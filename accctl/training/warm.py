@@ -21,7 +21,7 @@ def warm_up(objective: Objective[Any], chains: int, strategies: Collection[str])
     if objective.name == "angle":
         return
     codebook, wiring = Codebook.build(4, 2), Wiring.pattern("full", 4, 2)
-    toy = Problem(codebook, wiring, wiring.routable(codebook), objective, 1, 1, (0, 0))
+    toy = Problem(codebook, wiring, wiring.routable(codebook), objective, 1, 1, 0)
     channel, utility = rng.normal(size=(4, 4)).view(np.complex128), Utility.sum_rate(2)
     utility.of_sinr(np.ones(2))
     search.codewords(toy, channel, utility)

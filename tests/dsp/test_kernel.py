@@ -55,10 +55,8 @@ def test_a_wrong_channel_is_named(channel, cause):
 
 
 @pytest.mark.data
-def test_reference_rates(reference, data):
-    for entry in reference["sum_rate"]:
-        channel = np.load(data.parent / entry["file"]).astype(complex)
-        channel *= np.sqrt(10 ** (entry["snr_db"] / 10) / np.mean(abs(channel) ** 2))
+def test_reference_rates(reference_channels):
+    for entry, channel in reference_channels:
         codebook = Codebook.build(len(channel), entry["chains"], entry["modules"])
         rates = sum_rates(channel, codebook)
         by_pixels = {word.pixels: rate for word, rate in zip(codebook, rates, strict=True)}

@@ -91,6 +91,27 @@ def test_the_daemon_records_and_others_read_meanwhile(tmp_path):
     )
 
 
+def test_with_iq_a_daemon_keeps_captures_and_calibrations(tmp_path):
+    config = BenchConfig.of(
+        array=SMALL,
+        records={"folder": tmp_path / "run", "iq": True},
+        calibration={"file": tmp_path / "calibration.json"},
+    )
+    with in_thread(config) as status, Client(status["control"]) as lab:
+        shots = [lab.capture(40)]
+        lab.train("sounded")
+        shots.append(lab.capture(50))
+        dwells = lab.calibrate(0)["dwells"]
+    with Run(tmp_path / "run") as run:
+        loose = [dwell for dwell in run.dwells() if dwell["step"] is None]
+        assert [dwell["stage"] for dwell in loose] == ["capture"] * 2 + ["calibration"] * dwells
+        for dwell, shot in zip(loose, shots, strict=False):
+            assert dwell["pixels"] == shot.pixels
+            np.testing.assert_array_equal(run.samples(dwell), shot.samples)
+    accctl("export", tmp_path / "run", tmp_path / "dwells.npz", "--table", "dwells")
+    assert np.load(tmp_path / "dwells.npz")["samples"][0] == 40
+
+
 def test_a_fault_marks_only_the_training_that_it_fell_in(tmp_path):
     class Troubled(Observer):
         def on_dwell(self, dwell, snapshot):

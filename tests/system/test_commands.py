@@ -53,6 +53,12 @@ def test_train_on_a_channel_file(tmp_path):
     assert decision["sum_rate"] == pytest.approx(paper_rate(channel[decision["pixels"]]), rel=0.02)
 
 
+def test_real_columns_that_may_be_parts_get_a_warning(tmp_path):
+    np.savetxt(tmp_path / "h.txt", gaussian(np.random.default_rng(0), 24, 3).view(float))
+    done = accctl("train", "--channel", tmp_path / "h.txt", "--chains", 4, "--json")
+    assert done.stderr.count("read as 6 users") == 1
+
+
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [

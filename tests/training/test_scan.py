@@ -55,10 +55,8 @@ def test_a_winner_that_does_not_live_up_to_its_scan_is_flagged(tmp_path, strateg
 
 
 @pytest.mark.data
-def test_on_true_channels_two_stage_follows_the_reference_scan(reference, data):
-    for entry in reference["sum_rate"]:
-        channel = np.load(data.parent / entry["file"]).astype(complex)
-        channel *= np.sqrt(10 ** (entry["snr_db"] / 10) / np.mean(abs(channel) ** 2))
+def test_on_true_channels_two_stage_follows_the_reference_scan(reference_channels):
+    for entry, channel in reference_channels:
         codebook = Codebook.build(len(channel), entry["chains"], entry["modules"])
         everywhere, objective = np.full(len(codebook), True), SimpleNamespace(score=paper_rate)
         steps = two_stage(

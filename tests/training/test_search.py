@@ -23,10 +23,8 @@ def test_increments_equal_the_direct_formula(chosen):
 
 
 @pytest.mark.data
-def test_greedy_picks_the_reference_pixels(reference, data):
-    for entry in reference["sum_rate"]:
-        channel = np.load(data.parent / entry["file"]).astype(complex)
-        channel *= np.sqrt(10 ** (entry["snr_db"] / 10) / np.mean(abs(channel) ** 2))
+def test_greedy_picks_the_reference_pixels(reference_channels):
+    for entry, channel in reference_channels:
         assert list(run(search.greedy, channel, entry["chains"])) == entry["greedy"]["pixels"]
 
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from accctl.bench.bench import Bench
 from accctl.bench.config import BenchConfig
-from accctl.bench.trainer import Trainer, one_blas_thread
+from accctl.bench.trainer import Trainer
+from accctl.dsp.blas import one_blas_thread
 from accctl.errors import InputError
 from accctl.training.strategies import strategies_for, strategy_name
 from accctl_sim.scenes import FarField
