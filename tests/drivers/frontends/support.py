@@ -73,7 +73,7 @@ class Stream:
     def __init__(self, socket="pub", tags=True, speed=1.0, delay_s=0.0, backlog_s=0.0, drain=20):
         self.keys = {"socket": socket, "tags": tags}
         self.held, self.fault, self.index = False, None, 0
-        self._rate_hz, self._delay_s, self.drain = RATE_HZ * speed, delay_s, drain
+        self._rate_hz, self.delay_s, self.drain = RATE_HZ * speed, delay_s, drain
         self._zero = time.monotonic() - backlog_s
         self._context = zmq.Context()
         self._socket = self._context.socket(zmq.PUB if socket == "pub" else zmq.PUSH)
@@ -100,7 +100,7 @@ class Stream:
         while not self._stop.wait(rng.uniform(0.001, 0.003)):
             now = self.now()
             most, before = int((now - before) * self._rate_hz * self.drain), now
-            count = min(int((now - self._delay_s) * self._rate_hz) - taken, most)
+            count = min(int((now - self.delay_s) * self._rate_hz) - taken, most)
             if self.held or count <= 0 or not self._socket.poll(0, zmq.POLLOUT):
                 continue
             steps = np.arange(count)

@@ -92,14 +92,25 @@ def test_the_clock_settles_only_after_the_first_backlog(drain):
     assert abs(error[-1]) < 0.005
 
 
-def test_a_pause_is_taken_for_a_queue_at_first_and_then_named():
-    times = taken(15)
-    times[times > 2] += 1
+@pytest.mark.parametrize("late_s", [0.008, 1])
+def test_a_pause_is_taken_for_a_queue_at_first_and_then_followed_with_a_doubt(late_s):
+    times = taken(60)
+    times[times > 2] += late_s
     error, doubts = follow(times, times)
     assert np.nanmax(error) < OLD_S
-    assert error[(times > 3.1) & (times < 11)].max() < -0.99
+    assert error[(times > 3.1) & (times < 11)].max() < -0.9 * late_s
     assert np.abs(error[times > 14]).max() < 0.005
-    assert ["taken for a pause" in doubt for doubt in doubts if doubt] == [True]
+    assert all("ms behind its earlier pace" in doubt for doubt in doubts[times > 14])
+
+
+@pytest.mark.parametrize("late_s", [0.008, 0.1])
+def test_a_standing_queue_is_doubted_until_it_has_drained(late_s):
+    times = taken(45)
+    arrivals = times + late_s * ((times > 2) & (times < 40))
+    error, doubts = follow(times, arrivals)
+    assert (doubts[error > OLD_S] != "").all()
+    assert not any(doubts[times > 41])
+    assert np.nanmax(follow(times, arrivals, exact=True)[0]) < OLD_S
 
 
 def test_an_overflow_moves_the_line_at_once_and_without_doubt():

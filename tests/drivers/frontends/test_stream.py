@@ -66,7 +66,7 @@ def test_a_stream_off_its_rate_stays_live(speed):
     with listening(stream) as radio:
         for _ in range(4):
             assert_fresh(radio, stream)
-            assert "does not keep to frontend.sample_rate_hz" in radio.doubt
+            assert "does not keep steadily to frontend.sample_rate_hz" in radio.doubt
 
 
 def test_a_sender_that_falls_behind_just_after_connecting_gives_no_old_samples():
@@ -78,16 +78,31 @@ def test_a_sender_that_falls_behind_just_after_connecting_gives_no_old_samples()
             assert radio.doubt is None
 
 
-def test_reconnecting_does_not_make_a_late_stream_a_slow_one():
+@pytest.mark.parametrize("exact", [False, True])
+def test_reconnecting_does_not_make_a_late_stream_a_punctual_one(exact):
     stream = Stream()
-    with listening(stream, timeout_s=0.5) as radio:
-        time.sleep(1.5)
-        stream.drain = 0.5
-        with failing("timeout", "not fresh"):
+    with listening(stream, timeout_s=0.4, options={"exact_rate": exact}) as radio:
+        assert_fresh(radio, stream)
+        stream.delay_s = 0.6
+        with failing("timeout"):
+            radio.capture(10, 0)
+        time.sleep(0.3)  # until it sends again
+        if exact:
+            with failing("timeout", "not fresh"):
+                radio.connect()
+        else:
             radio.connect()
-        stream.drain = 20
+            radio.capture(10, 0)
+            assert "ms behind" in radio.doubt
+        stream.delay_s = 0
         radio.connect()
         assert_fresh(radio, stream)
+        assert radio.doubt is None
+
+
+def test_a_sink_of_the_other_kind_is_named():
+    with Stream("push") as stream, failing("link-lost", "frontend.socket"):
+        frontend("gnuradio", stream.address).connect()
 
 
 @pytest.mark.parametrize(("fault", "cause"), [("drop", "were lost"), ("overflow", "rx_time")])

@@ -5,8 +5,8 @@ coming back to one least offset, its floor; a starved sender's wanders, and a ba
 sample is used until a floor has been touched several times. After that, lateness is taken for a
 queue, whose samples are old.
 
-A stream that shows no floor is followed at its own pace, if that is allowed. Nothing then tells a
-slow stream from a late one, so its captures carry a doubt.
+A stream that shows no floor, or stays off it, is followed at its own pace if that is allowed.
+Nothing then tells a slow or paused stream from a late one, so its captures carry a doubt.
 """
 
 import math
@@ -15,70 +15,80 @@ from dataclasses import dataclass
 from accctl_drivers.frontends.gnuradio.pace import Pace
 
 _SPELL_S = 0.04  # each spell's least offset is compared with the floor
-_TOUCH_S, _TOUCHES = 0.0005, 4
-_LATER_TOUCHES = 12  # a stream that has been late for long gets many tries at a false floor
-_DRIFT = 0.0005  # between two clocks, of which the host's may be slewing
-_JUMP_S = 0.005  # a floor that moves so far was not the true one, or is not now
-_PROOF_S = 1.0  # a stream whose floor has stood so long is never followed at another pace
+_TOUCH_S, _TOUCH_SHARE = 0.0005, 0.05  # the more of these: long messages come with more jitter
+_TOUCHES = 4
+_RETRY_S, _RETRY_TOUCHES = 3.0, 12  # more, since a starved stream gets many tries at a false floor
+_DRIFT, _MOST_DRIFT_S = 0.0005, 0.002  # between the two clocks, of which the host's may be slewing
+_JUMP_S = 0.005  # a floor that is undercut by so much was not the true one
 _GRACE_S = 10.0  # for a late stream to come back to its floor
 
 
 @dataclass
 class _Floor:
     offset: float = math.inf
-    found_at: float = 0.0
     touched_at: float = 0.0
-    touches: int = 1
+    wanted: int = _TOUCHES  # further touches, before it counts
 
 
 class StreamClock:
     def __init__(self, rate_hz: float, end: int, now: float, exact: bool) -> None:
-        """`exact` says that the stream is known to keep `rate_hz`."""
-        self._period_s = 1 / rate_hz
+        """With `exact`, the stream is never followed at another pace."""
+        self.end = end
+        self._rate_hz = rate_hz
         self._pace = None if exact else Pace(rate_hz, end, now)
         self._floor = _Floor()
-        self._steady = self._overflowed = self._lapsed = False
+        self._steady = False
         self._line = self._least = math.inf  # the offset in use, and this spell's least
+        self._late_s, self._shortest_s = 0.0, math.inf
         self._spell_from = now
         self._doubt: str | None = None
-
-    @property
-    def exact(self) -> bool:
-        return self._pace is None
 
     @property
     def settled(self) -> bool:
         """Whether `first_after` can be used."""
         return self._steady or (self._pace is not None and self._pace.settled)
 
+    def inherit(self, earlier: "StreamClock") -> None:
+        """Keep the floor from an earlier connection, if the index has run on since."""
+        if earlier._floor.wanted <= 0 and self.end > earlier.end:
+            self._floor = earlier._floor
+
     def first_after(self, time: float) -> int:
         """The index of the first sample that is due at `time` or later."""
         if self._pace and not self._steady:
             return self._pace.first_after(time)
-        return math.ceil((time - self._line) / self._period_s)
+        return math.ceil((time - self._line) * self._rate_hz)
 
     def take_doubt(self) -> str | None:
         """Why old samples may have passed for fresh ones since the last call."""
-        if self._pace and not self._steady:
+        if self._steady or not self._pace:
+            doubt, self._doubt = self._doubt, None
+            return doubt
+        if self._floor.wanted <= 0:
             return (
-                f"the stream does not keep to frontend.sample_rate_hz (lately about "
-                f"{self._pace.rate_hz:.3g} Hz), so a queue in it can pass for fresh samples"
+                f"the stream stays {self._late_s * 1e3:.0f} ms behind its earlier pace. If it did "
+                "not pause, that is a queue and these samples are old; restart the flowgraph"
             )
-        doubt, self._doubt = self._doubt, None
-        return doubt
+        return (
+            "the stream does not keep steadily to frontend.sample_rate_hz (lately "
+            f"{self._pace.rate_hz / self._rate_hz - 1:+.1%}), so a queue can pass for fresh samples"
+        )
 
     def overflowed(self) -> None:
         """The radio lost samples that the index does not count, so its floor will be later."""
-        self._floor, self._least, self._overflowed = _Floor(), math.inf, True
+        self._floor, self._least = _Floor(), math.inf
 
     def observe(self, end: int, now: float, waited: bool, skipped: bool = False) -> None:
         """Samples up to `end` have come. `waited` says that our own queue was empty before, and
         `skipped` that the index has jumped ahead."""
         if self._pace:
             self._pace.observe(end, now, waited)
-        offset = now - end * self._period_s
-        if self._steady and not skipped and (ahead_s := self._line - offset) > _JUMP_S:
+        if end > self.end:
+            self._shortest_s = min(self._shortest_s, (end - self.end) / self._rate_hz)
+        self.end, offset = end, now - end / self._rate_hz
+        if self._steady and not skipped and (ahead_s := self._line - offset) > self._jump_s:
             self._steady, self._floor = False, _Floor()
+            self._pace = self._pace and Pace(self._rate_hz, end, now)  # it must settle anew
             self._doubt = (
                 f"the stream ran {ahead_s * 1e3:.0f} ms ahead of its pace, so it held a queue, "
                 "and earlier captures may have been old"
@@ -88,28 +98,26 @@ class StreamClock:
             self._review(self._least, now)
             self._least, self._spell_from = math.inf, now
 
+    @property
+    def _touch_s(self) -> float:
+        return max(_TOUCH_S, _TOUCH_SHARE * min(self._shortest_s, 0.1))
+
+    @property
+    def _jump_s(self) -> float:
+        return max(_JUMP_S, 4 * self._touch_s)
+
     def _review(self, least: float, now: float) -> None:
         floor = self._floor
-        highest = floor.offset + _DRIFT * (now - floor.touched_at)
-        if least < floor.offset - _TOUCH_S:
-            self._floor = _Floor(least, now, now)
-        elif least <= highest + _TOUCH_S:
+        away_s, self._late_s = now - floor.touched_at, least - floor.offset
+        highest = floor.offset + min(_DRIFT * away_s, _MOST_DRIFT_S)
+        if -self._late_s > (self._touch_s if floor.wanted > 0 else self._jump_s):
+            self._floor = _Floor(least, now, _TOUCHES - 1)
+        elif least <= highest + self._touch_s:
             floor.offset, floor.touched_at = min(least, highest), now
-            floor.touches += 1
-            if floor.touches >= (_LATER_TOUCHES if self._lapsed else _TOUCHES):
-                self._stand_on(floor)
-        elif now - floor.touched_at > _GRACE_S:
-            self._floor, self._lapsed = _Floor(least, now, now), True
-            self._steady &= self.exact
-
-    def _stand_on(self, floor: _Floor) -> None:
-        later_s = floor.offset - self._line
-        if self._steady and later_s > 2 * _JUMP_S and not self._overflowed:
-            self._doubt = (
-                f"the stream has stayed {later_s * 1e3:.0f} ms late. That is taken for a pause; "
-                "if it is a queue, captures from now on are old"
-            )
-        self._line, self._steady = floor.offset, True
-        self._overflowed = self._lapsed = False
-        if floor.touched_at - floor.found_at >= _PROOF_S:
-            self._pace = None
+            floor.wanted -= 1
+            if floor.wanted <= 0:
+                self._line, self._steady = floor.offset, True
+        elif floor.wanted > 0 and away_s > _RETRY_S:
+            self._floor = _Floor(least, now, _RETRY_TOUCHES)
+        elif away_s > _GRACE_S and self._pace:
+            self._steady = False

@@ -8,6 +8,7 @@ from accctl.bench.config import BenchConfig, Count
 from accctl.errors import DeviceError, InputError
 from accctl.files.settings import Section
 from accctl_drivers.frontends import settings
+from accctl_drivers.frontends.gnuradio.clock import StreamClock
 from accctl_drivers.frontends.gnuradio.reader import Reader
 
 _EXAMPLE = "tcp://127.0.0.1:5600"
@@ -41,10 +42,13 @@ class GnuRadio:
                 f"but the bench needs channel {needed - 1}"
             )
         self._reader: Reader | None = None
+        self._legacy: StreamClock | None = None
 
     def connect(self) -> str:
         self.close()
-        self._reader = Reader(self._address, self._keys, self._width, self._channels, self._exact)
+        self._reader = Reader(
+            self._address, self._keys, self._width, self._channels, self._exact, self._legacy
+        )
         try:
             self._reader.wait_until_live()
         except BaseException:
@@ -65,4 +69,4 @@ class GnuRadio:
         reader, self._reader = self._reader, None
         if reader:
             reader.close()
-            self._exact = reader.exact  # or reconnecting would make a late stream a slow one
+            self._legacy = reader.legacy

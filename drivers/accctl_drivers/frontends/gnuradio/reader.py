@@ -32,8 +32,16 @@ class Reader:
     """One connection. After any failure but a gap it is spent."""
 
     def __init__(
-        self, address: str, keys: FrontendSection, width: int, rows: list[int], exact: bool
+        self,
+        address: str,
+        keys: FrontendSection,
+        width: int,
+        rows: list[int],
+        exact: bool,
+        earlier: StreamClock | None,
     ) -> None:
+        """`earlier` is the last connection's `legacy`."""
+        self._earlier = earlier
         self._address, self._keys, self._rows, self._exact = address, keys, rows, exact
         self._parser = Parser(width, keys.tags, keys.sample_rate_hz)
         self._clock: StreamClock | None = None
@@ -41,18 +49,23 @@ class Reader:
         self._lock = Lock()
         self._request: _Request | None = None
         self._error: DeviceError | None = None
+        self._timed_out = False
         self._heard, self._settled = Event(), Event()
         self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
         self._thread = Thread(target=self._run, name="accctl-gnuradio", daemon=True)
         self._thread.start()
 
     @property
-    def exact(self) -> bool:
-        """Whether the stream is known to keep its rate."""
-        return self._clock.exact if self._clock else self._exact
+    def legacy(self) -> StreamClock | None:
+        """What the next connection must know, or it would take a late stream for a punctual one.
+
+        Only after a time-out is the sender likely to be the same, and only tags can show it.
+        """
+        return (self._clock or self._earlier) if self._timed_out and self._keys.tags else None
 
     def wait_until_live(self) -> None:
         if not self._heard.wait(self._keys.timeout_s):
+            self._timed_out = True
             raise DeviceError(
                 f"no samples from {self._address}: is the flowgraph running, "
                 f"with a ZMQ {self._keys.socket.upper()} Sink at that address?",
@@ -85,14 +98,22 @@ class Reader:
         self._thread.join()
 
     def _timeout(self) -> DeviceError:
+        self._timed_out = True
         silent_s = time.monotonic() - self._heard_at
         if silent_s > self._keys.timeout_s / 2:
             return DeviceError(f"{self._address} has sent nothing for {silent_s:.1f} s", "timeout")
         return DeviceError(
             f"the samples from {self._address} are not fresh: check frontend.sample_rate_hz, "
-            "that a radio or a Throttle paces the flowgraph, and that both hosts keep up",
+            "that a radio or a Throttle paces the flowgraph, and that both hosts keep up; "
+            "restart a flowgraph that has fallen behind for good",
             "timeout",
         )
+
+    def _hung_up(self) -> DeviceError:
+        hint = (
+            "" if self._clock else f"; is it a {self._keys.socket.upper()} sink (frontend.socket)?"
+        )
+        return DeviceError(f"{self._address} closed the connection{hint}", "link-lost")
 
     def _run(self) -> None:
         failure = DeviceError("the stream was closed", "link-lost")
@@ -127,7 +148,7 @@ class Reader:
                     ready = dict(poller.poll(0))
                     waited = not ready
                     if monitor in (ready or dict(poller.poll())):
-                        raise DeviceError(f"{self._address} closed the connection", "link-lost")
+                        raise self._hung_up()
                     message = socket.recv_multipart()[-1]  # a PUB key comes first
                     self._accept(message, time.monotonic(), waited)
 
@@ -137,6 +158,8 @@ class Reader:
         self._heard_at = now
         if self._clock is None:
             self._clock = StreamClock(self._keys.sample_rate_hz, end, now, self._exact)
+            if self._earlier:
+                self._clock.inherit(self._earlier)
             self._heard.set()
         clock = self._clock
         if block.overflows:
