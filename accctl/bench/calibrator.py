@@ -14,6 +14,7 @@ from accctl.errors import AccctlError, CancelledError, InputError
 
 # These are opened anew by each process, and their chains then come up with other phases.
 _REOPENED = ("soapy", "uhd")
+_LEAST_SAMPLES = 8192  # its noise stays in every later angle, so it must be well under theirs
 
 
 class Calibrator:
@@ -82,6 +83,7 @@ class Calibrator:
         routes, heard, connection = plan(bench.wiring), [], bench.frontend_link.connections
         bench.switch_link.check_budget(len(routes))
         bench.take_flags()  # earlier captures have reported their own
+        samples = max(bench.config.angles.snapshots, _LEAST_SAMPLES)
         distance = None if range_m is None else range_m / array.wavelength_m
         ideal = ideal_response(array.pixels, array.spacing_wavelengths, angle_deg, distance)
         with ExitStack() as undo:
@@ -91,7 +93,7 @@ class Calibrator:
             for route in routes:
                 if bench.cancel.is_set():
                     raise CancelledError("the calibration was stopped")
-                snapshot = bench.dwell(route.pixels, bench.config.angles.snapshots, decisive=True)
+                snapshot = bench.dwell(route.pixels, samples, decisive=True)
                 bench.report_capture("calibration", snapshot)
                 for flag in screen(snapshot.samples, bench.full_scale, snapshot.chains).flags:
                     raise AccctlError(f"cannot calibrate: {flag.code}: {flag.message}")

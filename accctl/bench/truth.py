@@ -31,7 +31,9 @@ def judge(
         return None
     return {
         "angles_deg": np.sort(angles_deg[there]).tolist(),
-        "rmse_deg": rmse_deg(found.angles_deg, angles_deg[there]),
+        "rmse_deg": rmse_deg(
+            *sorted([found.angles_deg, angles_deg[there]], key=len)
+        ),  # false ones too
         "bound_deg": bound_deg(
             sets, objective.field, angles_deg[there], snr[there], objective.samples
         ),

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from accctl.arrays import Floats, Ints
+from accctl.codebook.wiring import Wiring
 from accctl.dsp.angles.estimators import Angles
 from accctl.dsp.angles.fisher import expected_information, variances
 from accctl.dsp.angles.look import contiguous
 from accctl.training.angle import AngleMeasurement, AngleObjective
-from accctl.training.cover import scattered
 from accctl.training.steps import Choice, Probe, Problem, Steps
 
 _MOST_DWELLS = 3
@@ -30,17 +30,19 @@ def steps(problem: Problem[Any]) -> Steps[AngleMeasurement]:
     objective = problem.objective
     assert isinstance(objective, AngleObjective)
     shapes = _placed(problem)
-    first = max(shapes, key=lambda pixels: (contiguous(pixels), -_side_lobe(pixels)))
+    first = max(shapes, key=lambda pixels: (_hole_free(pixels), -_side_lobe(pixels)))
     shapes = shapes[:: len(shapes) // _MOST_SHAPES + 1]
     pixels = tuple(first.tolist())
     seen = [(yield Probe(pixels, "check"))]
     result = objective.jointly(seen, None)
     while len(seen) < _MOST_DWELLS and len(result.found.angles_deg):
+        if not _hole_free(first) and len(shapes) > 1:  # only a new shape can expose a wrong lobe
+            shapes = shapes[(shapes != pixels).any(axis=1)]
         chosen, held_back = _next_shape(shapes, result.found, objective.samples)
         pixels, count = tuple(shapes[chosen].tolist()), len(result.found.angles_deg)
         seen.append((yield Probe(pixels, "check")))
         result = objective.jointly(seen, result.found)
-        if not held_back and len(result.found.angles_deg) == count:
+        if _hole_free(first) and not held_back and len(result.found.angles_deg) == count:
             break
     return Choice(pixels, result)
 
@@ -53,10 +55,20 @@ def _placed(problem: Problem[Any]) -> Ints:
         if len(offsets):
             middle = int(offsets[np.abs(offsets - (stop - start - 1) / 2).argmin()])
             placed.append(problem.codebook[start + middle].pixels)
-    if not any(contiguous(np.array(pixels)) for pixels in placed):
-        # Wiring in blocks leaves only evenly spaced codewords, and those are all ambiguous.
-        placed.append(problem.wiring.heaviest(scattered(problem.wiring.pixels)))
+    if not problem.wiring.wired.all():
+        placed += _irregular(problem.wiring)
     return np.array(placed)
+
+
+def _irregular(wiring: Wiring) -> list[tuple[int, ...]]:
+    """Sets of many widths. Fixed wiring leaves mostly codewords with grating lobes."""
+    rng, places = np.random.default_rng(0), np.arange(wiring.pixels) - wiring.pixels / 2
+    widths = np.geomspace(min(2 * wiring.chains, wiring.pixels), wiring.pixels, 8).repeat(6)
+    sets = [
+        wiring.heaviest(rng.random(wiring.pixels) + (np.abs(places) <= width / 2))
+        for width in widths
+    ]
+    return list(dict.fromkeys(sets))
 
 
 def _next_shape(shapes: Ints, found: Angles, snapshots: int) -> tuple[int, bool]:
@@ -71,6 +83,12 @@ def _next_shape(shapes: Ints, found: Angles, snapshots: int) -> tuple[int, bool]
         return int(np.ptp(shapes, axis=1).argmin()), True
     best = int(np.where(safe, bounds, np.inf).argmin())
     return best, bool(bounds.min() < 0.7 * bounds[best])
+
+
+def _hole_free(pixels: Ints) -> int:
+    """The co-array's contiguous length, if it is as long as a compact array's."""
+    length = contiguous(pixels)
+    return length if length >= len(pixels) - 1 else 0
 
 
 def _side_lobe(pixels: Ints) -> float:

@@ -15,12 +15,16 @@ def response(pixels, angles_deg, spacing=0.5):
     return np.exp(2j * np.pi * spacing * np.outer(pixels, np.sin(np.deg2rad(angles_deg))))
 
 
-def look(pixels, angles_deg, snr_db, seed=0, snapshots=1000, spacing=0.5, coherent=False):
+def look(
+    pixels, angles_deg, snr_db, seed=0, snapshots=1000, spacing=0.5, coherent=False, phase_deg=0
+):
     rng = np.random.default_rng(seed)
     signals = gaussian(rng, 1 if coherent else len(angles_deg), snapshots) * np.ones(
         (len(angles_deg), 1)
     )
-    samples = response(pixels, angles_deg, spacing) @ signals * 10 ** (snr_db / 20)
+    samples = response(pixels, angles_deg, spacing) * 10 ** (snr_db / 20) @ signals
+    if phase_deg:
+        samples *= np.exp(1j * np.deg2rad(phase_deg) * rng.normal(size=(len(pixels), 1)))
     samples += gaussian(rng, len(pixels), snapshots)
     return Look(
         samples @ samples.conj().T / snapshots, np.array(pixels), np.ones(len(pixels)), snapshots
@@ -136,6 +140,33 @@ def test_a_source_outside_the_field_is_found_where_it_is(estimator):
     found = estimate(look(NESTED, [5, 50], 0), Field(0.5, (-20, 20)), estimator, None)
     np.testing.assert_allclose(found.angles_deg, [5, 50], atol=0.1)
     assert codes(found) == {"outside-field"}
+
+
+def test_a_side_lobe_does_not_stand_in_for_a_weak_source():
+    pixels, angles = np.array([0, 1, 2, 3, 4, 9, 14, 19, 24]), [-20, 10, 30]
+    found = estimate(look(pixels, angles, np.array([15, 0, 15])), HALF, "bartlett", 3)
+    np.testing.assert_allclose(found.angles_deg, [-20, 30], atol=0.3)
+    assert codes(found) == {"unresolved"}
+
+
+@pytest.mark.parametrize("angles", [[-20, 30], [0, 5]])
+def test_coherent_sources_are_counted(angles):
+    found = estimate(look(COMPACT, angles, 15, coherent=True), HALF, "ml", None)
+    np.testing.assert_allclose(found.angles_deg, angles, atol=0.2)
+    assert codes(found) == {"coherent"}
+
+
+@pytest.mark.parametrize(("phase_deg", "expected"), [(1.5, set()), (8, {"mismatch"})])
+def test_errors_of_the_array_widen_the_uncertainty_and_add_no_source(phase_deg, expected):
+    angles = [-33, 4, 21, 50]
+    found = [
+        estimate(look(NESTED, angles, 15, seed, phase_deg=phase_deg), HALF, "ml", None)
+        for seed in range(20)
+    ]
+    assert {len(one.angles_deg) for one in found} == {4}
+    assert set().union(*map(codes, found)) == expected
+    misses = [(one.angles_deg - angles) / one.errors_deg for one in found]
+    assert 0.6 < np.sqrt(np.mean(np.square(misses))) < 1.5
 
 
 def test_endfire_merged_and_crowded_sources_are_doubted():

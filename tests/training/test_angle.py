@@ -43,6 +43,19 @@ def test_adaptive_within_a_wiring_and_with_no_count(wiring):
         np.testing.assert_allclose(trainer.train()["angles_deg"], [-31, 4, 52], atol=0.03)
 
 
+@pytest.mark.parametrize("wiring", ["interleaved", "blocks"])
+def test_adaptive_finds_the_right_lobes_of_a_crowd_within_a_wiring(wiring):
+    for seed in range(8):
+        keys = tables(
+            array=PAPER | {"wiring": wiring},
+            angles={"sources": 14},
+            sim={"seed": seed, "random_angles": True, "snr_db": -5},
+        )
+        with training(**keys) as (trainer, _):
+            truth = trainer.train()["truth"]
+        assert truth["rmse_deg"] < 2.5 * truth["bound_deg"]
+
+
 @pytest.mark.parametrize("strategy", ["two-stage", "exhaustive", "random"])
 def test_scans_need_beacons_and_report_from_fresh_snapshots(strategy):
     keys = tables(strategy, {"pixels": 16, "chains": 6}, sim={"angles_deg": [-20, 10], "snr_db": 0})

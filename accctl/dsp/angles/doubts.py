@@ -12,29 +12,38 @@ from accctl.dsp.flags import Flag
 
 _COHERENT = 0.5  # the correlation of two sources
 _MISMATCH = 0.1  # of the energy between pixels, left unexplained
+_MISFIT = 0.07  # radians; less only widens the uncertainties
+_CAUSES = "a missing calibration, further sources, or near or coherent ones"
 
 
 def shortfall(
-    looks: Sequence[Look], fit: Fit, limits: tuple[float, float], wanted: int | None, freedom: int
+    looks: Sequence[Look],
+    fit: Fit,
+    found: int,
+    limits: tuple[float, float],
+    wanted: int | None,
+    freedom: int,
 ) -> list[Flag]:
     """Why there are fewer angles than were wanted, or than there may be."""
-    found = len(fit.sources.steps)
     if (wanted or found + 1) > freedom:
         words = f"these pixels have {freedom} degrees of freedom, too few "
         return [Flag("too-few-freedoms", words + (f"for {wanted}" if wanted else "to count more"))]
     if found >= (wanted or 1):
         return []
-    if wanted and found and more_evident(looks, fit, limits):
+    if wanted and found and (found < len(fit.sources.steps) or more_evident(looks, fit, limits)):
         words = (
-            f"{found} of {wanted} sources gave a peak of their own, so an angle may lie between two"
+            f"{found} of {wanted} sources gave a peak of their own: a weak one may be under a side "
+            "lobe, or an angle may lie between two; ml and a wider array resolve more"
         )
-        return [Flag("unresolved", f"{words}; ml and a wider array resolve more")]
+        return [Flag("unresolved", words)]
     words = f"{found} of {wanted} sources stand" if wanted else "no source stands"
     return [Flag("fewer-sources", f"{words} out of the noise")]
 
 
-def doubts(looks: Sequence[Look], sources: Sources, errors: Floats, field: Field) -> list[Flag]:
-    flags, steps, slack = [], sources.steps, 4 * errors
+def doubts(
+    looks: Sequence[Look], sources: Sources, errors: Floats, misfit: float, field: Field
+) -> list[Flag]:
+    flags, steps, slack = [], sources.steps[: len(errors)], 4 * errors
     repeat, (low, high) = period(*(look.pixels for look in looks)), field.limits
     if ((steps + repeat - slack < high) | (steps - repeat + slack > low)).any():
         words = "grating lobes: other angles in the field give the same samples on these pixels"
@@ -49,9 +58,13 @@ def doubts(looks: Sequence[Look], sources: Sources, errors: Floats, field: Field
         words = "the sources look coherent: the uncertainties do not hold, nor do co-array methods"
         flags.append(Flag("coherent", words))
     elif (share := max(_unexplained(look, sources) for look in looks)) > _MISMATCH:
-        causes = "a missing calibration, further sources, or near or coherent ones"
-        words = f"the angles leave {share:.0%} unexplained; suspect {causes}"
+        words = f"the angles leave {share:.0%} unexplained; suspect {_CAUSES}"
         flags.append(Flag("mismatch", words))
+    elif misfit > _MISFIT:
+        words = (
+            f"the angles fit only if the pixels' phases are off by {np.rad2deg(misfit):.0f} degrees"
+        )
+        flags.append(Flag("mismatch", f"{words}; suspect {_CAUSES}"))
     return flags
 
 

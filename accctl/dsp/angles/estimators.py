@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from accctl.arrays import Complexes, Floats
-from accctl.dsp.angles import likelihood, spectra
+from accctl.dsp.angles import likelihood, sparse, spectra
 from accctl.dsp.angles.doubts import doubts, shortfall
 from accctl.dsp.angles.fisher import Sources, expected_information, variances
-from accctl.dsp.angles.likelihood import Fit
+from accctl.dsp.angles.likelihood import EVIDENCE, Fit
 from accctl.dsp.angles.look import Field, Look, contiguous, period
+from accctl.dsp.angles.misfit import fits, misfit, without_artefacts
 from accctl.dsp.flags import Flag
 
 _MOST_UNCOUNTED = 64
@@ -39,7 +40,11 @@ def estimate(look: Look, field: Field, estimator: str, count: int | None) -> Ang
     if estimator != "bartlett" and not lags:
         words = "no two pixels are neighbours, so there is no co-array; bartlett was used"
         estimator, flags = "bartlett", [Flag("no-coarray", words)]
-    wanted = len(most_likely([look], field, None).angles_deg) if count is None else count
+    wanted = count or 0
+    if count is None:
+        counted = most_likely([look], field, None)
+        wanted = len(counted.angles_deg)
+        flags += [flag for flag in counted.flags if flag.code == "too-few-freedoms"]
     freedom = _freedom([look]) if estimator == "bartlett" else lags
     most = min(wanted, freedom)
     if estimator == "coarray-music":
@@ -52,8 +57,13 @@ def estimate(look: Look, field: Field, estimator: str, count: int | None) -> Ang
     # The fit weeds out side lobes and noise peaks, and shows how far each peak is from the best.
     fit = likelihood.refine([look], likelihood.start_at([look], steps), 8)
     fit, real = likelihood.prune([look], fit, most)
-    flags += shortfall([look], fit, limits, wanted, freedom)
-    return _angles([look], field, fit, steps[real], estimator, flags, polynomial)
+    steps = steps[real]
+    if len(steps) == most > 1 and not fits([look], fit):
+        fit, real = likelihood.displace([look], fit, limits)
+        steps = steps[real]
+    if all(flag.code != "too-few-freedoms" for flag in flags):
+        flags += shortfall([look], fit, len(steps), limits, wanted, freedom)
+    return _angles([look], field, fit, steps, estimator, flags, polynomial)
 
 
 def most_likely(
@@ -67,23 +77,42 @@ def most_likely(
             steps = spectra.peaks(spectra.coarray_music(looks[0], most), *limits, most)
         start = likelihood.start_at(looks, steps)
     fit = likelihood.search(looks, start, limits, most, counted=count is not None)
+    holes = all(contiguous(look.pixels) < len(look.pixels) - 1 for look in looks)
+    if most and (holes or not fits(looks, fit)):
+        fit = _search_again(looks, fit, limits, most, counted=count is not None)
+    if count is None and not fits(looks, fit):
+        fit = without_artefacts(looks, fit)
     # A step may have been refined across the edge of the search, to where its alias lies inside.
     repeat, middle = period(*(look.pixels for look in looks)), sum(limits) / 2
     steps = (fit.sources.steps - middle + repeat / 2) % repeat + middle - repeat / 2
     fit = fit._replace(sources=fit.sources._replace(steps=steps))
     # Past the co-array's contiguous part, sources can be fitted but not reliably counted.
     countable = max(max(contiguous(look.pixels), len(look.pixels) - 1) for look in looks)
-    flags = shortfall(looks, fit, limits, count, freedom if count else min(most, countable))
+    if len(looks) > 1:  # each brings distances that the others lack
+        countable = max(countable, freedom // 4)
+    flags = shortfall(
+        looks, fit, len(steps), limits, count, freedom if count else min(most, countable)
+    )
     if len(looks) > 1 and (count := likelihood.rivalled(looks, fit, limits)):
         flags.append(Flag("ambiguous", f"{count} of the angles would fit nearly as well elsewhere"))
     return _angles(looks, field, fit, steps, "ml", flags, _ml_spectrum(looks[0]))
 
 
+def _search_again(
+    looks: Sequence[Look], fit: Fit, limits: tuple[float, float], most: int, counted: bool
+) -> Fit:
+    found = most if counted else min(most, len(fit.sources.steps))
+    start = likelihood.start_at(looks, sparse.likely_steps(looks, limits, found + 2))
+    other = likelihood.search(looks, start, limits, most, counted)
+    return max(fit, other, key=lambda one: one.likelihood - EVIDENCE * len(one.sources.steps))
+
+
 def follow(look: Look, field: Field, before: Angles) -> Angles:
     """The nearest best fit to earlier angles, which settle any ambiguity of this look."""
     start = likelihood.start_at([look], before.fit.sources.steps)
-    fit, _ = likelihood.prune([look], likelihood.refine([look], start), len(start.steps))
-    flags = shortfall([look], fit, field.searched(2 * np.pi), len(start.steps), len(start.steps))
+    wanted = len(start.steps)
+    fit, left = likelihood.prune([look], likelihood.refine([look], start), wanted)
+    flags = shortfall([look], fit, len(left), field.searched(2 * np.pi), wanted, wanted)
     found = _angles([look], field, fit, fit.sources.steps, "ml", flags, _ml_spectrum(look))
     if all(flag.code != "ambiguous" for flag in before.flags):
         found.flags[:] = [flag for flag in found.flags if flag.code != "ambiguous"]
@@ -122,17 +151,18 @@ def _angles(
     flags: list[Flag],
     polynomial: Complexes,
 ) -> Angles:
-    order, sources = np.argsort(steps), fit.sources
-    bounds = np.sqrt(variances(fit.information)[: len(steps)])
+    """`steps` are those of the first of the fit's sources, as the estimator has them."""
+    order, sources, count = np.argsort(steps), fit.sources, len(steps)
+    bounds, off = np.sqrt(variances(fit.information)[:count]), misfit(looks, fit)
     # The best fit reaches the bound, and an estimator's distance from it is independent of that.
-    errors = np.hypot(bounds, steps - sources.steps)
+    errors = np.hypot(np.hypot(bounds, off.errors[:count]), steps - sources.steps[:count])
     return Angles(
         field.angles_deg(steps)[order],
         field.errors_deg(steps, errors)[order],
         field.errors_deg(steps, bounds)[order],
         10 * np.log10(sources.powers / sources.noise)[order],
         estimator,
-        flags + doubts(looks, sources, errors, field),
+        flags + doubts(looks, sources, errors, off.size, field),
         looks,
         fit,
         polynomial,

@@ -53,9 +53,14 @@ def expected_information(pixels: Ints, sources: Sources) -> Floats:
     return information(pixels, columns, np.linalg.inv(covariance), sources.noise)
 
 
-def variances(matrix: Floats) -> Floats:
-    """The Cramer-Rao bound of each unknown: huge, never negative, where it cannot be known."""
+def inverted(matrix: Floats) -> Floats:
+    """The inverse of an information matrix: huge where something cannot be known."""
     scale = 1 / np.sqrt(np.maximum(matrix.diagonal(axis1=-2, axis2=-1), 1e-300))
-    unit = matrix * scale[..., None] * scale[..., None, :] + 1e-11 * np.eye(matrix.shape[-1])
-    bounds: Floats = np.abs(np.linalg.inv(unit).diagonal(axis1=-2, axis2=-1)) * scale**2
-    return bounds
+    scales = scale[..., None] * scale[..., None, :]
+    inverse: Floats = np.linalg.inv(matrix * scales + 1e-11 * np.eye(matrix.shape[-1])) * scales
+    return inverse
+
+
+def variances(matrix: Floats) -> Floats:
+    """The Cramer-Rao bound of each unknown; never negative."""
+    return np.abs(inverted(matrix).diagonal(axis1=-2, axis2=-1))

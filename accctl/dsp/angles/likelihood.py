@@ -110,6 +110,8 @@ def search(
         if fit.likelihood < best.likelihood + 1:
             break
         best = fit
+    while fewer := _one_fewer(looks, best):
+        best = fewer
     strong = np.flatnonzero(best.sources.powers >= _floor(looks, best.sources))
     return (
         best
@@ -124,6 +126,21 @@ def more_evident(looks: Sequence[Look], fit: Fit, limits: tuple[float, float]) -
     return more is not None and refine(looks, more, 6).likelihood > fit.likelihood + 2 * EVIDENCE
 
 
+def displace(looks: Sequence[Look], fit: Fit, limits: tuple[float, float]) -> tuple[Fit, Ints]:
+    """Drop a source that only stands in for a missed one. Also says which ones are left.
+
+    The missed one then comes last in the fit.
+    """
+    count = len(fit.sources.steps)
+    if more := _add(looks, fit, limits, counted=True):
+        other = refine(looks, more, 8)
+        found = evidence(looks, other)
+        if found.min() < EVIDENCE and found.argmin() < count:
+            left = np.delete(np.arange(count + 1), found.argmin())
+            return refine(looks, other.sources.only(left), 8), left[:-1]
+    return fit, np.arange(count)
+
+
 def rivalled(looks: Sequence[Look], fit: Fit, limits: tuple[float, float]) -> int:
     """How many of the sources would fit nearly as well on another lobe."""
     count, numbers = 0, np.arange(len(fit.sources.steps))
@@ -134,6 +151,18 @@ def rivalled(looks: Sequence[Look], fit: Fit, limits: tuple[float, float]) -> in
         others = gains[tops[np.abs(steps[tops] - step) > lobe]]
         count += others.max(initial=-np.inf) > gains[np.abs(steps - step).argmin()] - _CLEAR_LEAD
     return int(count)
+
+
+def _one_fewer(looks: Sequence[Look], fit: Fit) -> Fit | None:
+    """Without a source whose work the others can do by moving, which `evidence` leaves out."""
+    count = len(fit.sources.steps)
+    doubts = variances(fit.information)[count:-1]  # of the logarithm of each power
+    for number in np.argsort(-doubts)[:3]:
+        if count > 1 and doubts[number] > 1 / (4 * EVIDENCE):
+            fewer = refine(looks, fit.sources.only(np.delete(np.arange(count), number)), 60)
+            if fewer.likelihood > fit.likelihood - EVIDENCE:
+                return fewer
+    return None
 
 
 def _floor(looks: Sequence[Look], sources: Sources) -> float:
