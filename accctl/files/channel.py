@@ -85,7 +85,8 @@ def _check_fit(shape: tuple[int, ...], names: list[str], chains: int, pixels: in
     need = f"fewer than the {chains} chains" if pixels is None else f"not the array's {pixels}"
     if fitting:
         order = ["users", "time"][: len(shape) - 1]
-        order.insert(max(fitting, key=lambda each: shape[each]), "pixels")
+        longest = max(fitting, key=lambda each: shape[each])
+        order.insert(0 if 0 in fitting else longest, "pixels")  # first is MATLAB's habit
         fix = f"name the file's axes in their order, such as {option('axes', ','.join(order))}"
     else:
         setting = "chains" if pixels is None else "pixels"

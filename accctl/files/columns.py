@@ -15,6 +15,14 @@ _INDEX_NAME = re.compile(
     re.IGNORECASE,
 )
 _COORDINATES = {"position", "pos", "freq", "frequency", "hz", "time", "timestamp", "subcarrier"}
+_PLACES = {
+    "x",
+    "y",
+    "z",
+    "distance",
+    "mm",
+    "cm",
+}  # coordinates, in a real column beside complex ones
 # The words for a real part, and those for the imaginary part that goes with it.
 _PARTS = (
     (
@@ -30,7 +38,8 @@ _PHASE = {"phase", "angle", "ang", "arg", "deg", "rad", "phi"}
 
 def words(name: str) -> list[str]:
     """The words in a name such as `Re(h1)`, `h1_im` or `userOneRe`, in lower case."""
-    return [word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)]
+    parts = re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", re.sub("dBm?", " db ", name))
+    return [word.lower() for word in parts]
 
 
 def names_index(cell: str) -> bool:
@@ -60,7 +69,8 @@ def drop_index(
             )
     if names:
         # A word that every column has describes the values, not a coordinate.
-        coordinates = _COORDINATES - set.intersection(*(set(words(name)) for name in names))
+        coordinates = _COORDINATES | (_PLACES if values.imag.any() else set())
+        coordinates -= set.intersection(*(set(words(name)) for name in names))
         for at in real:
             if at not in index and coordinates.intersection(words(names[at])):
                 raise InputError(
@@ -114,4 +124,6 @@ def join_parts(values: NDArray[np.complex128], head: list[Row]) -> NDArray[np.co
                 f"line {number} names magnitudes and phases; "
                 "save complex values, or columns headed re1,im1,re2,im2"
             )
+        if line.count("db") == values.shape[1] > 1:
+            raise InputError(f"line {number} names decibels; save linear complex values")
     return values

@@ -26,7 +26,8 @@ def open_database(
                 database.executescript(f"BEGIN IMMEDIATE; {schema} {marks} COMMIT;")
             database.execute("PRAGMA synchronous = NORMAL")
         if _pragma(database, "application_id") != kind:
-            raise InputError(f"{path} is not a {what} file")
+            hint = ": it is empty; was it copied without its -wal file?" * _is_empty(database)
+            raise InputError(f"{path} is not a {what} file{hint}")
         if (found := _pragma(database, "user_version")) > version:
             raise InputError(
                 f"{path} has {what} format {found}, and this accctl reads up to {version}; "

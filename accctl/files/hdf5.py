@@ -15,16 +15,18 @@ _NUMERIC_CLASSES = ("double", "single", "int", "uint")
 
 
 def read_v73(file: BinaryIO, variable: str | None) -> NDArray[Any]:
-    variables = []
+    variables, unread = [], []
 
     def visit(name: str, item: Any) -> None:
-        if _is_array(item) and not name.startswith("#"):  # "#refs#" holds the insides of cells.
+        if name == "#refs#" or "MATLAB_sparse" in item.attrs:
+            unread.append(name)
+        elif _is_array(item) and not name.startswith("#"):  # "#refs#" holds the insides of cells.
             name = name.replace("/", ".")
             variables.append(Variable(name, item.shape[::-1], item.dtype, partial(_values, item)))
 
     with parsing("MATLAB v7.3"), h5py.File(file, "r") as root:
         root.visititems(visit)  # It follows no link to another file.
-        return load(variables, variable)
+        return load(variables, variable, bool(unread))
 
 
 def _is_array(item: Any) -> bool:

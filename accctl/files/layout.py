@@ -1,6 +1,7 @@
 """Finding the numbers in a table: below its titles and header, right of its row labels."""
 
 import re
+from bisect import bisect
 from collections import Counter
 
 import numpy as np
@@ -49,10 +50,24 @@ def to_matrix(
     for row in body:
         _check_row(row, width, skip)
 
+    _refuse_stacked(body, comments)
     values = to_numbers(body, skip, delimiter, decimal)
     head = sorted(head + [row for row in comments if row[0] < body[0][0]])
     values = drop_index(values, head, body, skip)
     return values if has_complex else join_parts(values, head)
+
+
+def _refuse_stacked(body: list[Row], comments: list[Row]) -> None:
+    """Equal blocks between comments are slices in time, or real and imaginary parts."""
+    numbers = [number for number, _ in body]
+    cuts = sorted({bisect(numbers, number) for number, _ in comments} - {0, len(body)})
+    sizes = set(np.diff([0, *cuts, len(body)]).tolist())
+    if cuts and len(sizes) == 1 and cuts[0] > 1:
+        raise InputError(
+            f"line {numbers[cuts[0]]}: comments split the table into {len(cuts) + 1} equal blocks. "
+            "If they are instants or parts, save one complex array as .npy or .mat; if they are "
+            "one table, remove the comments between them"
+        )
 
 
 def _is_data(cells: list[str]) -> bool:

@@ -17,15 +17,16 @@ from accctl.files.variables import Variable, is_numeric, load
 # From the MAT-file format: element types, array classes and array flags.
 _MATRIX, _COMPRESSED = 14, 15
 _PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
-_STRUCT, _NUMERIC_CLASSES = 2, range(6, 16)
+_STRUCT, _NUMERIC_CLASSES, _CONTAINERS = 2, range(6, 16), (1, 2, 5)  # cell, struct, sparse
 _LOGICAL, _COMPLEX = 0x200, 0x800
 
 
 def read_v4(file: BinaryIO, variable: str | None) -> NDArray[Any]:
     with parsing("MATLAB"):
-        for _, shape, _ in whosmat(file):
+        listed = whosmat(file)
+        for _, shape, _ in listed:
             check_size(shape)
-        return _choose(loadmat(file), variable)
+        return _choose(loadmat(file), variable, any(kind == "sparse" for *_, kind in listed))
 
 
 def read_v5(file: BinaryIO, variable: str | None) -> NDArray[Any]:
@@ -41,13 +42,14 @@ def read_v5(file: BinaryIO, variable: str | None) -> NDArray[Any]:
         order = {b"IM": "<", b"MI": ">"}.get(header[126:])
         if order is None:
             raise ValueError("incomplete header")
-        kept, room = [header], MAX_BYTES
+        kept, room, unread = [header], MAX_BYTES, False
         for kind, body in _elements(memoryview(file.read()), order):
             if kind == _COMPRESSED:
                 body = _inflate(body, order, room)
             room -= len(body)
             kept.append(_checked(body, order))
-        return _choose(loadmat(io.BytesIO(b"".join(kept))), variable)
+            unread |= bool(body and not kept[-1] and _flags(body, order) & 0xFF in _CONTAINERS)
+        return _choose(loadmat(io.BytesIO(b"".join(kept))), variable, unread)
 
 
 def _check_room(room: int) -> None:
@@ -86,7 +88,7 @@ def _checked(matrix: memoryview, order: str) -> bytes:
     if not matrix:
         return b""
     parts = list(_elements(matrix, order))
-    (flags,) = struct.unpack_from(order + "I", parts[0][1])
+    flags = _flags(matrix, order)
     is_struct = flags & 0xFF == _STRUCT
     if flags & _LOGICAL or not (is_struct or flags & 0xFF in _NUMERIC_CLASSES):
         return b""
@@ -104,18 +106,22 @@ def _checked(matrix: memoryview, order: str) -> bytes:
     return _element(_MATRIX, b"".join(body), order)
 
 
+def _flags(matrix: memoryview, order: str) -> int:
+    return int(struct.unpack_from(order + "I", next(_elements(matrix, order))[1])[0])
+
+
 def _element(kind: int, body: bytes | memoryview, order: str) -> bytes:
     return b"".join([struct.pack(order + "II", kind, len(body)), body, bytes(-len(body) % 8)])
 
 
-def _choose(contents: dict[str, Any], variable: str | None) -> NDArray[Any]:
+def _choose(contents: dict[str, Any], variable: str | None, unread: bool) -> NDArray[Any]:
     variables = [
         each
         for name, value in contents.items()
         if not name.startswith("__")
         for each in _variables(name, value)
     ]
-    return load(variables, variable)
+    return load(variables, variable, unread)
 
 
 def _variables(name: str, value: object) -> Iterator[Variable]:

@@ -39,9 +39,18 @@ def is_numeric(dtype: np.dtype[Any]) -> bool:
     return dtype.kind in "iufc"
 
 
-def load(variables: list[Variable], name: str | None) -> NDArray[Any]:
-    """The array called `name` or, without a name, the only one that can be meant."""
+def load(variables: list[Variable], name: str | None, unread: bool = False) -> NDArray[Any]:
+    """The array called `name` or, without a name, the only one that can be meant.
+
+    `unread` says that the file also has cells, struct arrays or sparse matrices.
+    """
     chosen = _only(variables) if name is None else _named(variables, name)
+    if unread and name is None and chosen.is_vector and not chosen.is_complex:
+        raise InputError(
+            f"its only plain array is the real vector {chosen.name}, beside a cell, struct array "
+            "or sparse matrix, which is not read; save the matrix as a plain variable, or insist "
+            f"with {option('variable', chosen.name)}"
+        )
     check_size(chosen.shape)
     array = chosen.load()
     if fields := array.dtype.names:

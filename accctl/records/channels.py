@@ -21,8 +21,7 @@ def sim_channel(sim: SimSection, chains: int, pixels: int | None) -> Complexes:
             )
         reading = sim.model_dump(include={"variable", "axes", "decimal"})
         given = read_channel(sim.channel, chains=chains, pixels=pixels, **reading)
-        if given.shape[2] % 2 == 0 and not given.imag.any() and given.real.min() < 0:
-            _warn_of_parts(sim.channel, given.shape[2])
+        _doubt(given, sim.channel, axes_known=bool(sim.axes or pixels))
         return given
     with Run(sim.channel) as run:
         for _, channel in run.soundings(sim.step):
@@ -37,11 +36,20 @@ def sim_channel(sim: SimSection, chains: int, pixels: int | None) -> Complexes:
     )
 
 
-@cache  # once, however many benches a sweep builds on the file
-def _warn_of_parts(path: Path, users: int) -> None:
-    logging.getLogger(__name__).warning(
-        "%s holds only real numbers, and is read as %d users. If those are real and imaginary "
-        "parts, save complex values, or text headed re1,im1,re2,im2",
-        path,
-        users,
-    )
+def _doubt(channel: Complexes, path: Path, axes_known: bool) -> None:
+    _, pixels, users = channel.shape
+    if users % 2 == 0 and not channel.imag.any() and channel.real.min() < 0:
+        _warn_once(
+            f"{path} holds only real numbers, and is read as {users} users. If those are real and "
+            "imaginary parts, save complex values, or text headed re1,im1,re2,im2"
+        )
+    if users > pixels and not axes_known:
+        _warn_once(
+            f"{path} is read as {pixels} pixels and {users} users. If its axes are in another "
+            "order, name them with --axes"
+        )
+
+
+@cache  # however many benches a sweep builds on the file
+def _warn_once(words: str) -> None:
+    logging.getLogger(__name__).warning(words)

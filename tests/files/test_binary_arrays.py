@@ -9,6 +9,7 @@ import h5py
 import numpy as np
 import pytest
 from scipy.io import savemat
+from scipy.sparse import csc_matrix
 
 from accctl.errors import InputError
 from accctl.files import read_array
@@ -74,6 +75,14 @@ def test_two_candidates_need_a_name(saved, name):
     with pytest.raises(InputError, match="did you mean 'down'"):
         read_array(path, variable="dwn")
     np.testing.assert_array_equal(read_array(path, variable="down"), 2 * H)
+
+
+@pytest.mark.parametrize("name", ["v4.MAT", "v7.mat"])
+def test_an_axis_does_not_stand_in_for_a_matrix_that_is_not_read(saved, name):
+    path = saved(name, H=csc_matrix(H), tones=np.arange(4.0))
+    with pytest.raises(InputError, match=r"sparse matrix.*--variable tones"):
+        read_array(path)
+    assert read_array(path, variable="tones").size == 4
 
 
 @pytest.mark.parametrize("name", ["v6.mat", "v7.mat", "v73.mat"])

@@ -136,6 +136,10 @@ def test_small_tables(read, text, decimal, expected):
     [
         ("", "empty"),
         ("a,b\n\n", "no numbers"),
+        ("S21 (dB),S21 (deg)\n-3.5,20.5\n-4.5,21.5\n", "magnitudes and phases"),
+        ("u1 (dB),u2 (dB)\n-3.5,-20.5\n-4.5,-21.5\n", "decibels"),
+        ("y (m),u1\n0.0,1.5+1j\n0.04,2.5+1j\n", "column 1.*coordinate"),
+        ("# real\n1.5 2.5\n3.5 4.5\n# imag\n5.5 6.5\n7.5 8.5\n", "line 5.*2 equal blocks"),
         ("0.0,0.0\n0.0,0.0\n", "every value is zero"),
         ("1,5\n2,5\n", "line 1.*--decimal"),
         ("Run, 2\n1,5\n2,5\n", "line 2.*--decimal"),
