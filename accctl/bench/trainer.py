@@ -97,7 +97,7 @@ class Trainer:
         if held_score is not None:
             margin = self.bench.config.online.margin
             steps = unless_no_better(steps, objective, before.pixels, held_score, margin)
-        started, dwells, flagged = time.perf_counter(), 0, Counter[str]()
+        started, dwells, flagged = time.perf_counter(), 0, Counter[Flag]()
         try:
             with one_blas_thread(), ThreadPoolExecutor(1, "measure") as helper:
                 probe = next(steps)
@@ -105,7 +105,7 @@ class Trainer:
                     measurement = self.meter.dwell(probe, dwells, helper)
                     dwells += 1
                     for flag in objective.flags(measurement):
-                        flagged[flag.code] += 1
+                        flagged[flag] += 1
                     probe = steps.send(measurement)
         except StopIteration as done:
             self.choice = choice = done.value
@@ -147,7 +147,12 @@ class Trainer:
             self.problem.objective.gains = self.calibrator.gains
 
     def _decide(
-        self, strategy: str, choice: Choice[Any], dwells: int, seconds: float, flagged: Counter[str]
+        self,
+        strategy: str,
+        choice: Choice[Any],
+        dwells: int,
+        seconds: float,
+        flagged: Counter[Flag],
     ) -> dict[str, Any]:
         objective, simulator = self.problem.objective, self.bench.simulator
         flags = objective.flags(choice.measurement) + choice.flags + self.bench.take_flags()
@@ -156,12 +161,14 @@ class Trainer:
             flags.append(Flag("stale-calibration", stale))
         elif self.bench.config.calibration.file and self.calibrator.gains is None:
             flags.append(Flag("uncalibrated", "calibration.file does not exist yet; calibrate"))
-        named = {flag.code for flag in flags}
-        flags += [
-            Flag(code, f"in {count} of the {dwells} dwells, though not on the chosen pixels")
-            for code, count in flagged.items()
-            if code in _OF_HARDWARE - named
-        ]
+        for code in sorted(_OF_HARDWARE - {flag.code for flag in flags}):
+            if seen := [
+                (count, flag.message) for flag, count in flagged.items() if flag.code == code
+            ]:
+                where = f"in {sum(count for count, _ in seen)} of the {dwells} dwells"
+                flags.append(
+                    Flag(code, f"{where}, though not on the chosen pixels: {max(seen)[1]}")
+                )
         return {
             "strategy": strategy,
             "objective": objective.name,

@@ -16,6 +16,7 @@ from accctl.dsp.tones import ToneFit, fit_tones
 from accctl.errors import InputError
 
 SINR_FLOOR_DB = -60.0  # stands for "not heard" where minus infinity cannot be written
+_CHANCE = 1e-6  # of a fade that is taken for a dead chain
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +69,7 @@ class RateMeter:
         self._full_scale = full_scale
         self._length = 0
         self._frequencies: Floats | None = None
+        self._deaf_for: dict[int, int] = {}  # by chain: snapshots in a row
 
     def measure(self, samples: Complexes, chains: Sequence[int] | None = None) -> RateMeasurement:
         """Measure (chains, samples). `chains` names the chain behind each row, for the flags."""
@@ -91,11 +93,28 @@ class RateMeter:
         sinr, weights = mmse(channel, variance * len(clean.samples) / rows)
         flags = clean.flags
         if doubtful:
-            flags = flags + _deaf_chains(channel, variance, clean.usable, chains) + _silent(heard)
+            flags = flags + self._deaf(channel, variance, clean.usable, chains) + _silent(heard)
+        elif self._deaf_for:
+            self._deaf_for = {}
         tones_hz = fit.frequencies[:users] * (self.pilots.sample_rate_hz / (2 * np.pi))
         return RateMeasurement(
             channel, variance, noise, clean.peaks, tones_hz, heard, sinr, weights, flags
         )
+
+    def _deaf(
+        self, channel: Complexes, variance: float, usable: Bools, chains: Sequence[int]
+    ) -> list[Flag]:
+        """Chains with nothing but noise, while the median chain hears the users 30 dB better."""
+        energies, users = (np.abs(channel) ** 2).sum(axis=1), channel.shape[1]
+        level, usual = variance * _above_noise(users), float(np.median(energies))
+        rows = np.flatnonzero(usable & (energies <= level) & (usual >= 1000 * variance * users))
+        self._deaf_for = {chains[r]: self._deaf_for.get(chains[r], 0) + 1 for r in rows.tolist()}
+        # Few users can all fade on one pixel, but hardly in one snapshot after another.
+        deaf = [
+            c for c, run in self._deaf_for.items() if (level / usual) ** (users * run) < _CHANCE
+        ]
+        words = "noise but no pilot; the chain, its cable or the pixel on it is dead"
+        return [Flag("dead-chain", f"{listing('chain', deaf)}: {words}")] if deaf else []
 
     def _prepare(self, length: int) -> None:
         if length < self.pilots.fewest_samples:
@@ -145,16 +164,3 @@ def _silent(heard: Bools) -> list[Flag]:
 def _above_noise(terms: int) -> float:
     """A level that a sum of `terms` unit exponentials passes less than once in 100,000 times."""
     return float(terms + 4.5 * terms**0.5 + 8)
-
-
-def _deaf_chains(
-    channel: Complexes, variance: float, usable: Bools, chains: Sequence[int]
-) -> list[Flag]:
-    """Chains with nothing but noise, while the median chain hears the users 30 dB better."""
-    energies = (np.abs(channel) ** 2).sum(axis=1)
-    level = variance * _above_noise(channel.shape[1])
-    if np.median(energies) < 1000 * variance * channel.shape[1]:
-        return []
-    deaf = [chains[row] for row in np.flatnonzero(usable & (energies <= level)).tolist()]
-    words = "noise but no pilot; the chain, its cable or the pixel on it is dead"
-    return [Flag("dead-chain", f"{listing('chain', deaf)}: {words}")] if deaf else []

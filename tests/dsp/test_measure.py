@@ -97,6 +97,13 @@ def test_a_chain_with_only_noise_and_a_silent_user_are_named():
     }
 
 
+def test_one_users_fade_is_no_dead_chain_unless_it_lasts():
+    rng, pilots = np.random.default_rng(0), Pilots.comb(1, RATE_HZ)
+    meter, channel = RateMeter(pilots), np.array([[3.0], [3], [0], [3]])
+    found = [meter.measure(received(rng, channel, pilots.tones_hz)).flags for _ in range(4)]
+    assert (found[0], found[-1][0].message[:8]) == ([], "chain 2:")
+
+
 def test_clipping_is_named_with_or_without_a_known_full_scale():
     rng, pilots, channel = scene()
     samples = received(rng, channel, pilots.tones_hz)
