@@ -78,8 +78,8 @@ class _Mosaic:
 
     def _anchors(self, known: Bools, free: Bools, may_cost_dwells: bool) -> list[int]:
         """One on which no user has faded if there is any; otherwise the fewest that will do."""
-        if self._heard.sum() < 2 or self._wiring.chains < 2 or not known.any():
-            return []  # a turn of a whole row changes no rate
+        if not self._heard.any() or self._wiring.chains < 2 or not known.any():
+            return []
         powers = np.abs(self._channel[:, self._heard]) ** 2
         usual = powers[known].mean(axis=0)
         enough = powers / np.clip(300 * self._variance, 0.02 * usual, 0.2 * usual)
@@ -105,7 +105,9 @@ class _Mosaic:
             if np.linalg.norm(found) < 0.1 * np.linalg.norm(self._channel[anchors]):
                 self._spoiled[anchors] = True  # perhaps it fell on a dead chain this time
                 return
-            channel = channel * align(found, self._channel[anchors])[1]
+            row_turns, user_turns = align(found, self._channel[anchors])
+            # A common turn could go to either; no rate minds it, but a stored sounding's angles do.
+            channel = channel * user_turns * np.exp(1j * np.angle(row_turns.sum()))
         new = self.waiting[rows]
         self._channel[rows[new]], self._noise[rows[new]] = channel[new], seen.noise[new]
         self._chain[rows[new]] = np.array(self._wiring.route(pixels).chains)[new]

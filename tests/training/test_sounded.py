@@ -41,6 +41,15 @@ def test_the_papers_scenes_in_eighteen_dwells(strategy, users, least):
     assert dwells == 18
 
 
+@pytest.mark.parametrize("users", [1, 3])
+def test_on_equal_chains_a_sounding_is_the_channel_up_to_a_phase_a_user(users):
+    tables = {"pilots": {"users": users}, "sim": {"frequency_offset_hz": 8e3}}
+    with training(array=SMALL, **tables) as (trainer, _):
+        trainer.train("sounded")
+        ratios = trainer.choice.sounded / trainer.bench.simulator.true_channel()
+    assert np.abs(np.angle(ratios / ratios[0])).max() < 0.1
+
+
 @pytest.mark.data
 def test_random_users_of_the_factory(data, tmp_path):
     factory = np.load(data / "raytraced/factory_256x280.npy")
