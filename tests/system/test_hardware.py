@@ -108,8 +108,9 @@ def test_the_count_of_operations_is_the_relays_own():
             assert trainer.bench.switch_link.relays.total == emulator.operations
 
 
-def test_another_device_or_a_second_opener_is_refused():
-    with Emulator(BenchConfig.of(array=SMALL)) as emulator:
+@pytest.mark.parametrize("profile", ["open-ris", "scpi-bank"])
+def test_another_device_or_a_second_opener_is_refused(profile):
+    with Emulator(BenchConfig.of(array=SMALL), profile) as emulator:
         with pytest.raises(DeviceError, match="not 'rack 2'"):
             Bench(emulator.config.changed({"switch.identity": "rack 2"})).connect()
         with Bench(emulator.config), pytest.raises(DeviceError, match="another program"):

@@ -58,7 +58,7 @@ class ProfileSwitch:
         settings = self._settings
         deadline = time.monotonic() + settings.timeout_s + settings.boot_s
         try:
-            link = self._opener(settings)
+            link = self._open_link()
         except DeviceError:
             raise
         except Exception as error:  # pyvisa-py raises even a bare Exception
@@ -84,6 +84,9 @@ class ProfileSwitch:
         self._relays.forget()
         if dialogue is not None:
             dialogue.lines.close()
+
+    def _open_link(self) -> Link:
+        return self._opener(self._settings)
 
     @contextmanager
     def _call(self) -> Iterator[Dialogue]:

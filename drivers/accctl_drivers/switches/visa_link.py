@@ -1,13 +1,17 @@
 """The `visa` driver, over pyvisa, which is slow to import and so loads only when it is used."""
 
+import hashlib
 import os
 import socket
 import sys
 from functools import partial
 from typing import Any
 
+from filelock import FileLock, Timeout
+
 from accctl.bench.config import BenchConfig
-from accctl.errors import InputError
+from accctl.bench.relays import default_file
+from accctl.errors import DeviceError, InputError
 from accctl_drivers.switches.lines import MAX_LINE_BYTES, Link
 from accctl_drivers.switches.profile import LinkSection
 from accctl_drivers.switches.serial_link import SerialLink
@@ -20,6 +24,25 @@ class VisaSwitch(ProfileSwitch):
     def __init__(self, config: BenchConfig) -> None:
         name = port_of(config, _EXAMPLE)
         super().__init__(config, name, visa_opener(name, config.switch.visa_library))
+        # An instrument takes several connections, so the claim is made on this machine.
+        folder = (config.switch.relay_file or default_file()).parent
+        digest = hashlib.sha256(name.upper().replace("TCPIP0:", "TCPIP:").encode()).hexdigest()
+        self._claim = FileLock(folder / f"switch-{digest[:10]}.lock", thread_local=False)
+
+    def _open_link(self) -> Link:
+        try:
+            self._claim.acquire(timeout=0)
+        except Timeout:
+            raise DeviceError(f"{self._name}: another program is using it", "refused") from None
+        try:
+            return super()._open_link()
+        except BaseException:
+            self._claim.release()
+            raise
+
+    def close(self) -> None:
+        super().close()
+        self._claim.release()
 
 
 def visa_opener(name: str, library: str) -> Opener:
