@@ -1,6 +1,6 @@
 # Every target sets up its own environment in .venv. Needs Python 3.11 or later.
 PYTHON ?= python3
-WORKERS ?= 2
+WORKERS ?= 3
 BIN := .venv/bin
 
 .PHONY: demo test lint bench soak check-install clean
@@ -8,7 +8,7 @@ BIN := .venv/bin
 demo: .venv/.installed
 	$(BIN)/accctl demo
 
-# The emulated devices run in real time, so keep to at most one worker a core.
+# Tests of emulated devices mostly wait, so there are more workers than two cores need.
 test: .venv/.installed
 	OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n $(WORKERS) --dist worksteal
 

@@ -220,7 +220,9 @@ class Bench:
                 pause_s = min(max(2 * pause_s, _FIRST_PAUSE_S), _LONGEST_PAUSE_S)
             else:
                 if deadline is not None:
-                    self.report("recovered", "the step was taken again, and succeeded")
+                    self.report(
+                        "recovered", "the devices answer, and the work goes on where it was"
+                    )
                 return result
 
     def _switch_to(self, route: Route) -> None:

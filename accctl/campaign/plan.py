@@ -62,6 +62,9 @@ class PlanFile(Section):
             )
         if both := [key for station in self.stations for key in station.set if key in self.sweep]:
             raise ValueError(f"'{both[0]}' is both swept and set by a station")
+        for key in (*self.sweep, *(key for station in self.stations for key in station.set)):
+            if key.startswith(("records.", "service.")):
+                raise ValueError(f"'{key}' cannot change within a campaign; for samples, set iq")
         return self
 
 
@@ -80,6 +83,8 @@ class Plan:
         self.bench = BenchConfig.load(self.file.bench)
         if "patience_s" not in self.bench.recovery.model_fields_set:
             self.bench = self.bench.changed({"recovery.patience_s": _PATIENCE_S})
+        if self.bench.records.iq and "iq" not in self.file.model_fields_set:
+            self.file = self.file.model_copy(update={"iq": True})
         self.steps = len(self.file.stations) * sweep.size(self.file.sweep) * self.file.repeats
 
     def settings(self) -> Iterator[Setting]:

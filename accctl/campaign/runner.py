@@ -25,6 +25,7 @@ class Campaign:
         self._plan, self._folder, self._observer, self._ask = plan, folder, observer, ask
         #: Set it, from a signal handler too, to end after the step in hand.
         self.stopping = False
+        self.aborted = False
         self.waiting = False  # for the operator, so that no step is in hand
         self.bench: Bench | None = None
         self._began = float("-inf")
@@ -46,10 +47,13 @@ class Campaign:
             for setting in plan.settings():
                 if self.stopping or recorder.steps >= setting.steps.stop:
                     continue
-                trainer = self._open(plan.config(setting), recorder, hardware)
+                bench = self._open(plan.config(setting), recorder, hardware)
                 if setting.station != station:  # after a resume too: anything may have moved
                     station = setting.station
                     self._go_to(station)
+                trainer = Trainer(bench)  # only now: the station may have calibrated
+                trainer.warm_up([trainer.strategy_name()])
+                bench.announce()
                 while recorder.steps < setting.steps.stop and self._wait_turn():
                     self._step(trainer, setting, recorder)
                     on_progress(recorder.steps, plan.steps)
@@ -57,21 +61,18 @@ class Campaign:
 
     def abort(self) -> None:
         """Drop the step in hand too. It may be called from another thread."""
-        self.stopping = True
+        self.stopping = self.aborted = True
         if self.bench is not None:
             self.bench.cancel.set()
 
-    def _open(self, config: BenchConfig, recorder: Recorder, hardware: ExitStack) -> Trainer:
+    def _open(self, config: BenchConfig, recorder: Recorder, hardware: ExitStack) -> Bench:
         """Devices stay open where they can: opening a radio again changes its phases."""
         if self.bench is None or not self.bench.adopt(config):
             hardware.close()
             self.bench = Bench(config)
             self.bench.observers += [self._observer, recorder]
             hardware.enter_context(self.bench)
-        trainer = Trainer(self.bench)
-        trainer.warm_up([trainer.strategy_name()])
-        self.bench.announce()
-        return trainer
+        return self.bench
 
     def _go_to(self, number: int) -> None:
         station = self._plan.file.stations[number]

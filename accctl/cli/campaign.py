@@ -13,7 +13,7 @@ from accctl.cli import options
 from accctl.cli.output import complain, err, note, print_json, progress, say
 from accctl.cli.remote import Key, connect
 from accctl.cli.signals import on_ending
-from accctl.errors import AccctlError, InputError
+from accctl.errors import AccctlError, CancelledError, InputError
 
 if TYPE_CHECKING:
     from accctl.campaign.costs import Costs
@@ -61,7 +61,17 @@ def run(
             lab = stack.enter_context(connect(control, key))
             name = f"campaign {out.name}"[:64]
             stack.enter_context(lab.lease(name, devices=True, on_lost=lambda: _abort(campaign)))
-        done = campaign.run(stack.enter_context(progress("Steps")))
+        try:
+            done = campaign.run(stack.enter_context(progress("Steps")))
+        except (CancelledError, KeyboardInterrupt):
+            if not campaign.aborted:
+                raise
+            done = 0
+    if campaign.aborted and done < plan.steps:
+        raise AccctlError(
+            "an operator stopped the bench, or its lease ran out. "
+            f"The finished steps are in {out}, and the same command resumes"
+        )
     if as_json:
         print_json({"steps": plan.steps, "done": done})
     else:

@@ -21,6 +21,7 @@ _COLUMNS = {
     "dwells": """
         step time number index stage pixels chains mask family parameter offset sum_rate sinr_db
         utility angles_deg angle_errors_deg rmse_deg peaks warnings samples iq iq_start captured_ns
+        part setup
     """,
     "faults": "step time code message at_ns",
 }

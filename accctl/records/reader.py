@@ -65,11 +65,11 @@ class Run:
     def dwells(self, step: int | None = None) -> Iterator[dict[str, Any]]:
         """Each `dwell` event with its `step`: None for the loop's checks and broken steps."""
         query = f"""
-            SELECT step, iq, iq_start, samples, event
+            SELECT step, dwells.part, setup, iq, iq_start, samples, event
             FROM dwells JOIN parts ON parts.id = dwells.part LEFT JOIN decisions USING (part)
             {_of_step(step)} ORDER BY dwells.id
         """
-        keys = ("step", "iq", "iq_start", "samples")
+        keys = ("step", "part", "setup", "iq", "iq_start", "samples")
         for *row, event in self._rows(query):
             yield dict(zip(keys, row, strict=True)) | msgpack.unpackb(event)
 

@@ -1,6 +1,7 @@
 """Writing a run. A kill at any moment leaves whole parts, and nothing else that counts."""
 
 import json
+import os
 import time
 from contextlib import ExitStack
 from importlib.metadata import version
@@ -37,6 +38,9 @@ class Store:
             self._database = layout.connect(folder, write=True)
             stack.callback(self._database.close)
             self._database.execute("PRAGMA synchronous = FULL")  # survive a power cut too
+            self._file = (folder / layout.DATABASE).stat()
+            self._part = self._one("SELECT coalesce(max(id) + 1, 0) FROM parts")
+            _refuse_lost_parts(folder, self._part)
             if not self._one("SELECT count(*) FROM parts"):
                 rows = (facts | {"created_ns": time.time_ns()}).items()
                 with self._database:
@@ -46,7 +50,6 @@ class Store:
                     )
             self.facts = {k: json.loads(v) for k, v in self._database.execute("SELECT * FROM run")}
             self.steps: int = self._one("SELECT coalesce(max(step) + 1, 0) FROM decisions")
-            self._part = self._one("SELECT coalesce(max(id) + 1, 0) FROM parts")
             iq.remove(folder / layout.iq_name(self._part))
             self._closing = stack.pop_all()
 
@@ -115,11 +118,27 @@ class Store:
             self._database.execute(
                 "INSERT INTO parts VALUES (?, ?, ?)", (self._part, self._setup, name)
             )
+        self._check_place()
         self._database.commit()
         self._part, self._dwells, self._iq = self._part + bool(self._dwells), 0, None
 
+    def _check_place(self) -> None:
+        """SQLite would go on writing to a file that has been deleted."""
+        path = self.folder / layout.DATABASE
+        if not (path.exists() and os.path.samestat(path.stat(), self._file)):
+            raise InputError(f"{path} has been moved, replaced or deleted while it was written")
+
     def _one(self, query: str) -> Any:
         return self._database.execute(query).fetchone()[0]
+
+
+def _refuse_lost_parts(folder: Path, part: int) -> None:
+    """A kill leaves at most the recording of `part`. Later ones would be written over."""
+    if any((folder / layout.IQ).glob(f"{Path(layout.iq_name(part + 1)).name}.*")):
+        raise InputError(
+            f"{folder} holds recordings that its {layout.DATABASE} does not know; "
+            f"if it is a copy, copy it again with {layout.DATABASE}-wal"
+        )
 
 
 def _claim(folder: Path) -> Any:

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from accctl.errors import InputError, nearest
 from accctl.files.settings import validate
@@ -30,9 +30,16 @@ class CalibrateArgs(Args):
 
 
 class LeaseArgs(Args):
-    name: str = Field(pattern=r"^[^\p{C}]{1,64}$")  # it goes into logs, so no control characters
+    name: str
     ttl_s: float = Field(default=5.0, ge=0.5, le=600)
     devices: bool = False
+
+    @field_validator("name")
+    @classmethod
+    def _fit_for_logs(cls, name: str) -> str:
+        if not (1 <= len(name) <= 64 and name.isprintable()):
+            raise ValueError("a lease's name is 1 to 64 printable characters")
+        return name
 
 
 class Request(NamedTuple):

@@ -17,6 +17,8 @@ import tomli_w
 from sigmf import sigmffile
 
 from accctl import AccctlError, BenchConfig, InputError
+from accctl.bench.bench import Bench
+from accctl.bench.calibrator import Calibrator
 from accctl.bench.observer import Observer
 from accctl.campaign.costs import costs
 from accctl.campaign.plan import Plan
@@ -160,6 +162,7 @@ def test_a_changed_plan_bench_or_file_is_refused(tmp_path):
         ({"sweep": {"training.strategy": ["sounded", "sonded"]}}, "did you mean 'sounded'"),
         ({"sweep": {"strategy": ["sounded"]}}, "not a key like"),
         ({"sweep": {"sim.seed": []}}, "at least 1"),
+        ({"sweep": {"records.iq": [True]}}, "cannot change within a campaign"),
         ({"repeats": 10**9}, "past the limits"),
         ({"stations": [{"run": "turn 30"}]}, "stations.run"),
         ({"stations": [{"lable": "x"}]}, "did you mean 'label'"),
@@ -207,6 +210,47 @@ def test_a_full_disk_stops_the_run_with_everything_earlier_intact(tmp_path):
     assert saved == timeless(tmp_path / "whole")[: len(saved)] != []
     take(plan, out)
     assert timeless(out) == timeless(tmp_path / "whole")
+
+
+def test_a_deleted_folder_stops_the_run(tmp_path):
+    class Deleter(Observer):
+        def on_training(self, stream):
+            if stream == 2:
+                shutil.rmtree(tmp_path / "run")
+
+    with pytest.raises(AccctlError, match="moved, replaced or deleted"):
+        take(write_plan(tmp_path, repeats=5), tmp_path / "run", Deleter())
+
+
+def test_a_copy_without_its_wal_file_is_not_written_over(tmp_path):
+    class Copier(Observer):
+        def on_training(self, stream):
+            if stream == 3:
+                lost = shutil.ignore_patterns("*-wal", "*-shm")
+                shutil.copytree(tmp_path / "run", tmp_path / "copy", ignore=lost)
+
+    plan = write_plan(tmp_path, repeats=4, iq=True)
+    take(plan, tmp_path / "run", Copier())
+    for attempt in (Run, lambda folder: take(plan, folder)):
+        with pytest.raises(InputError, match="-wal"):
+            attempt(tmp_path / "copy")
+    assert len(list((tmp_path / "copy/iq").iterdir())) == 6
+
+
+def test_the_benchs_iq_and_a_stations_calibration_count(tmp_path):
+    tables = {"records": {"iq": True}, "calibration": {"file": "c.json"}}
+    bench = write_bench(tmp_path, training={"strategy": "sounded"}, **tables)
+    ids = []
+    for name in ("next.json", "c.json"):
+        calibrator = Calibrator(hardware := Bench(BenchConfig.load(bench)))
+        with hardware:
+            ids.append(calibrator.measure(0, None)["id"])
+        (tmp_path / "c.json").rename(tmp_path / name)
+    stations = [{}, {"run": ["cp", "next.json", "c.json"]}]
+    (tmp_path / "plan.toml").write_text(tomli_w.dumps({"bench": bench.name, "stations": stations}))
+    take(tmp_path / "plan.toml", tmp_path / "run")
+    assert [step["calibration"]["id"] for step in timeless(tmp_path / "run")] == ids[::-1]
+    assert (tmp_path / "run/iq/part-000001.sigmf-data").exists()
 
 
 def test_an_unplugged_board_is_survived_and_its_step_marked(tmp_path):

@@ -165,7 +165,7 @@ def test_a_campaign_borrows_the_daemons_devices(tmp_path, ending):
                 assert (lab.status().state, lab.status().lease["name"]) == ("lent", "campaign run")
                 assert code_of(lab.train) == "leased"
                 lab.stop() if ending == "stopped" else campaign.send_signal(signal.SIGINT)
-                assert campaign.wait(30) in (1, 130)
+                assert campaign.wait(30) == (1 if ending == "stopped" else 130)
             finally:
                 campaign.kill()
         eventually(lambda: lab.status().state == "idle")
