@@ -48,10 +48,9 @@ class AngleObjective:
         if len(rows) < 2:  # nothing to compare: a look at pure noise finds no source
             look = Look(np.eye(2, dtype=np.complex128), np.arange(2), np.ones(2), samples.shape[1])
         else:
-            scales = clean.peaks[rows] / clean.peaks[rows].max()
-            look = self._look(
-                clean.samples * scales[:, None], np.array(pixels)[rows], np.array(chains)[rows]
-            )
+            peak = float(clean.peaks[rows].max())
+            scaled = clean.samples * (clean.peaks[rows] / peak)[:, None]
+            look = self._look(scaled, peak, np.array(pixels)[rows], np.array(chains)[rows])
         if before is not None and before.found.estimator == "ml" and len(before.found.angles_deg):
             found = follow(look, self.field, before.found)
         else:
@@ -63,7 +62,7 @@ class AngleObjective:
             strengths[rows] = np.maximum(shared.sum(axis=1) - shared.diagonal(), 0)
         return AngleMeasurement(found, clean.peaks, strengths, clean.flags)
 
-    def _look(self, samples: Complexes, pixels: Ints, chains: Ints) -> Look:
+    def _look(self, samples: Complexes, peak: float, pixels: Ints, chains: Ints) -> Look:
         count = samples.shape[1]
         covariance, gains = samples @ samples.conj().T / count, np.ones(len(samples))
         turns = gains.astype(np.complex128)
@@ -79,11 +78,15 @@ class AngleObjective:
             if np.abs(np.log(powers / np.median(powers))).max() > 6 / np.sqrt(count):
                 turns = turns / np.sqrt(powers)
         covariance = covariance * np.outer(turns, turns.conj())
-        return Look(covariance / covariance.diagonal().real.mean(), pixels, gains, count)
+        level = float(covariance.diagonal().real.mean())
+        # Sets with known, unequal gains hear unequal power; others are taken to hear the same.
+        unit = 1.0 if self.gains is None else peak * level**0.5
+        return Look(covariance / level, pixels, gains, count, unit)
 
     def jointly(self, seen: Sequence[AngleMeasurement], before: Angles | None) -> AngleMeasurement:
         """The most likely angles, given all these looks at one scene."""
         looks = [measurement.found.looks[-1] for measurement in seen]
+        looks = [look.in_unit(looks[0].unit) for look in looks]
         found = most_likely(looks, self.field, self.sources, before.fit.sources if before else None)
         return replace(seen[-1], found=found)
 

@@ -48,6 +48,16 @@ def test_random_phases_ruin_the_angles_and_calibrating_restores_them(tmp_path, w
     assert rmse(config) <= 1.5 * rmse(raw.changed({f"sim.{key}": 0 for key in ERRORS}))
 
 
+def test_looks_through_unequal_pixels_are_fitted_on_one_scale(tmp_path):
+    for seed in range(4):
+        config = bench(tmp_path, {"pixels": 64, "chains": 8}, seed=seed, snr_db=5, pixel_gain_db=6)
+        calibrate(config)
+        with training(config) as (trainer, _):
+            decision = trainer.train()
+        assert not codes(decision)
+        assert max(decision["angle_errors_deg"]) < 2 * decision["bound_deg"]
+
+
 def test_a_table_where_pixels_reach_two_chains(tmp_path):
     rows = [f"{pixel},{(pixel + step) % 4}" for pixel in range(32) for step in (0, 1)]
     (tmp_path / "w.csv").write_text("\n".join(rows))

@@ -1,7 +1,7 @@
 """One snapshot's covariance, and the geometry that turns steps into angles."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +15,7 @@ class Look:
     pixels: Ints
     gains: Floats  # how strongly each row hears a source, about 1
     snapshots: int
+    unit: float = 1.0  # the amplitude that counts as 1, where looks can be compared
 
     @cached_property
     def lags(self) -> Ints:
@@ -23,6 +24,9 @@ class Look:
     @property
     def aperture(self) -> int:
         return int(np.ptp(self.pixels))
+
+    def in_unit(self, unit: float) -> "Look":
+        return replace(self, covariance=self.covariance * (self.unit / unit) ** 2, unit=unit)
 
     def steering(self, steps: Floats) -> Complexes:
         return steering(self.pixels, steps) * self.gains[:, None]
