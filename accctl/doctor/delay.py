@@ -4,14 +4,17 @@ Two pixel sets are told apart by the covariance of the chains, which no transmit
 On a bench that allows for no latency, the wait before the capture is bisected.
 """
 
+import math
+import time
+
 import numpy as np
 
 from accctl.arrays import Complexes
 from accctl.bench.bench import Bench
 from accctl.doctor.finding import Finding
 
-_BISECTIONS, _REPEATS = 9, 6
-MOST_DWELLS = 2 * (_BISECTIONS + _REPEATS + 10)
+_BISECTIONS, _REPEATS, _CONFIRMATIONS = 8, 6, 3
+MOST_DWELLS = 2 * (1 + _REPEATS + _CONFIRMATIONS * (_BISECTIONS + 6))  # 6 widenings reach 2 s
 _LONGEST_S = 2.0
 
 
@@ -36,9 +39,8 @@ def check(
         f"the samples follow the switch after {delay_s * 1e3:.2f} ms; "
         f"the bench waits {allowed_s * 1e3:.2f} ms"
     )
-    if (
-        delay_s <= allowed_s + 0.1 * samples / bench.config.frontend.sample_rate_hz
-    ):  # its resolution
+    resolution_s = 0.1 * samples / bench.config.frontend.sample_rate_hz
+    if delay_s <= allowed_s + resolution_s:
         return Finding("delay", "ok", detail), 0.0
     key = "frontend.latency_s" if streamed else "switch.settle_s"
     cure = f"Samples belong to the previous pixels: raise {key} to {1.5 * delay_s:.2g}."
@@ -61,24 +63,35 @@ def _measure(
     if apart <= 5 * np.linalg.norm(again - old):
         return None
 
-    def stale_share(wait_s: float, rest_s: float) -> float:
-        """The share of a capture that is still on the first set, `wait_s` after leaving it."""
-        look(first, rest_s)
-        return float(np.vdot(old - new, look(second, wait_s) - new).real / apart**2)
-
-    # The first set must have come through before each trial, which bounds the delay from above.
-    rest_s = max(guess_s, 1e-3)
-    while rest_s < longest_s and np.linalg.norm(look(first, rest_s) - old) > apart / 4:
-        rest_s *= 4
-        look(second, rest_s)
     capture_s = samples / bench.config.frontend.sample_rate_hz
-    rest_s += capture_s
-    at_once = float(np.mean([stale_share(0.0, rest_s) for _ in range(_REPEATS)]))
+
+    def stale_share(pixels: tuple[int, ...], wait_s: float) -> float:
+        """The share of a capture that is on the first set."""
+        return float(np.vdot(old - new, look(pixels, wait_s) - new).real / apart**2)
+
+    def let_through(pixels: tuple[int, ...], share: float) -> None:
+        deadline = time.monotonic() + longest_s
+        for _ in range(math.ceil(longest_s / capture_s)):
+            if abs(stale_share(pixels, 0.0) - share) < 0.3 or time.monotonic() > deadline:
+                return
+
+    def trial(wait_s: float) -> float:
+        let_through(first, 1.0)
+        share = stale_share(second, wait_s)
+        let_through(second, 0.0)
+        return share
+
+    def stale(wait_s: float) -> bool:
+        """A stall of this host makes samples seem fresh, and nothing makes them seem stale."""
+        return any(trial(wait_s) > 0.5 for _ in range(_CONFIRMATIONS))
+
+    at_once = float(np.mean(sorted(trial(0.0) for _ in range(_REPEATS))[_REPEATS // 2 :]))
     if at_once < 0.7:
         return at_once * capture_s if at_once > 0.15 else 0.0
-    low_s, high_s = 0.0, rest_s
+    low_s, high_s = 0.0, max(guess_s, 1e-3) + capture_s
+    while high_s < longest_s and stale(high_s):
+        low_s, high_s = high_s, 4 * high_s
     for _ in range(_BISECTIONS):
         middle_s = (low_s + high_s) / 2
-        stale = stale_share(middle_s, rest_s) > 0.5
-        low_s, high_s = (middle_s, high_s) if stale else (low_s, middle_s)
+        low_s, high_s = (middle_s, high_s) if stale(middle_s) else (low_s, middle_s)
     return low_s + capture_s / 2

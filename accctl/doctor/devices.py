@@ -81,7 +81,9 @@ def sample_rate(bench: Bench) -> Finding:
         bench.capture(count)
         return time.perf_counter() - start
 
-    excess_s = median(taken_s(samples + 1) - taken_s(1) for _ in range(3))
+    # The quickest of each, since a busy host only adds time.
+    long_s, short_s = (min(taken_s(count) for _ in range(4)) for count in (samples + 1, 1))
+    excess_s = long_s - short_s
     if abs(excess_s - samples / rate_hz) >= max(0.4 * samples / rate_hz, 0.02):
         detail = f"samples come at about {samples / max(excess_s, 1e-6):.2g} Hz, not {rate_hz:g}"
         return Finding("sample rate", "fail", detail, "Correct frontend.sample_rate_hz.")
