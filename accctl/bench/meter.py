@@ -56,8 +56,8 @@ class Meter:
                 **self._objective.summary(measurement),
                 "stage": stage,
                 "index": index,
-                "warnings": as_warnings([*snapshot.flags, *self._objective.flags(measurement)]),
             }
+            dwell["warnings"] += as_warnings(self._objective.flags(measurement))
             for observer in self._bench.observers:
                 observer.on_dwell(dwell, snapshot)
         return measurement

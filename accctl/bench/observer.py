@@ -5,7 +5,7 @@ from typing import Any
 
 from accctl.arrays import Complexes
 from accctl.bench.config import BenchConfig
-from accctl.dsp.flags import Flag
+from accctl.dsp.flags import Flag, as_warnings
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +27,7 @@ class Snapshot:
             "pixels": list(self.pixels),
             "chains": list(self.chains),
             "mask": self.mask.hex(),
+            "warnings": as_warnings(self.flags),
         }
 
 

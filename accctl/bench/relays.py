@@ -9,6 +9,7 @@ from pathlib import Path
 
 from platformdirs import user_state_path
 
+from accctl.bench.config import SwitchSection
 from accctl.codebook.wiring import Route, Wiring
 from accctl.errors import AccctlError
 from accctl.files.database import open_database
@@ -28,8 +29,9 @@ ON CONFLICT DO UPDATE SET operations = operations + excluded.operations
 _SAVE_S = 1.0  # the most counting that a kill can lose
 
 
-def default_file() -> Path:
-    return Path(os.environ.get("ACCCTL_STATE_DIR") or user_state_path("accctl")) / "relays.sqlite"
+def relay_file(settings: SwitchSection) -> Path:
+    state = Path(os.environ.get("ACCCTL_STATE_DIR") or user_state_path("accctl"))
+    return settings.relay_file or state / "relays.sqlite"
 
 
 class RelayCounts:

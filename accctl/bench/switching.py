@@ -6,7 +6,7 @@ from threading import Event
 from accctl.bench.config import SwitchSection
 from accctl.bench.devices import Switch
 from accctl.bench.link import Link
-from accctl.bench.relays import RelayCounts, default_file
+from accctl.bench.relays import RelayCounts, relay_file
 from accctl.codebook.wiring import Route, Wiring
 from accctl.errors import AccctlError, CancelledError
 
@@ -22,8 +22,7 @@ class SwitchLink(Link):
 
     def start_counting(self, wiring: Wiring) -> None:
         if self._settings.relay_file or self._settings.driver != "sim":
-            file = self._settings.relay_file or default_file()
-            self.relays = RelayCounts(file, self.identity or "", wiring)
+            self.relays = RelayCounts(relay_file(self._settings), self.identity or "", wiring)
 
     def stop_counting(self) -> None:
         relays, self.relays = self.relays, None

@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cache
@@ -161,14 +161,7 @@ class Trainer:
             flags.append(Flag("stale-calibration", stale))
         elif self.bench.config.calibration.file and self.calibrator.gains is None:
             flags.append(Flag("uncalibrated", "calibration.file does not exist yet; calibrate"))
-        for code in sorted(_OF_HARDWARE - {flag.code for flag in flags}):
-            if seen := [
-                (count, flag.message) for flag, count in flagged.items() if flag.code == code
-            ]:
-                where = f"in {sum(count for count, _ in seen)} of the {dwells} dwells"
-                flags.append(
-                    Flag(code, f"{where}, though not on the chosen pixels: {max(seen)[1]}")
-                )
+        flags += _on_the_way(flagged, _OF_HARDWARE - {flag.code for flag in flags}, dwells)
         return {
             "strategy": strategy,
             "objective": objective.name,
@@ -184,3 +177,12 @@ class Trainer:
             "simulated": self.bench.simulated,
             "truth": simulator and judge(self.problem, simulator, choice),
         }
+
+
+def _on_the_way(flagged: Counter[Flag], codes: set[str], dwells: int) -> Iterator[Flag]:
+    """For each of these codes that some dwell raised: how often, and its commonest message."""
+    for code in sorted(codes):
+        seen = [(count, flag.message) for flag, count in flagged.items() if flag.code == code]
+        if seen:
+            where = f"in {sum(count for count, _ in seen)} of the {dwells} dwells"
+            yield Flag(code, f"{where}, though not on the chosen pixels: {max(seen)[1]}")

@@ -10,6 +10,7 @@ from typer import Argument, Option
 from accctl.bench.addresses import CONTROL
 from accctl.cli import decisions, options
 from accctl.cli.output import complain, draw, note, note_simulation, print_json, say
+from accctl.dsp.flags import codes_text
 from accctl.errors import InputError
 from accctl.service.client import Client
 from accctl.service.results import Event, Status
@@ -89,7 +90,7 @@ def capture(
         shot = lab.capture(samples)
         if file.suffix.lower() == ".npz":
             stored = dict(shot)  # with the warnings as text, since maps would be pickled
-            stored["warnings"] = " ".join(warning["code"] for warning in shot.warnings)
+            stored["warnings"] = codes_text(shot.warnings)
             np.savez(stream, format_version=CAPTURE_VERSION, **stored)
         else:
             np.save(stream, shot.samples)

@@ -13,6 +13,11 @@ def as_warnings(flags: Iterable[Flag]) -> list[dict[str, str]]:
     return [flag._asdict() for flag in flags]
 
 
+def codes_text(warnings: Iterable[dict[str, str]]) -> str:
+    """Each code once, between spaces, for a file that holds no maps."""
+    return " ".join(dict.fromkeys(warning["code"] for warning in warnings))
+
+
 def listing(noun: str, numbers: Iterable[int]) -> str:
     """For example "chain 3" or "chains 3, 7"."""
     words = [str(number) for number in numbers]

@@ -15,14 +15,8 @@ _INDEX_NAME = re.compile(
     re.IGNORECASE,
 )
 _COORDINATES = {"position", "pos", "freq", "frequency", "hz", "time", "timestamp", "subcarrier"}
-_PLACES = {
-    "x",
-    "y",
-    "z",
-    "distance",
-    "mm",
-    "cm",
-}  # coordinates, in a real column beside complex ones
+# These too are coordinates, in a real column beside complex ones.
+_PLACES = {"x", "y", "z", "distance", "mm", "cm"}
 # The words for a real part, and those for the imaginary part that goes with it.
 _PARTS = (
     (

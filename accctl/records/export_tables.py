@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
 from typing import Any, Literal
 
+from accctl.dsp.flags import codes_text
 from accctl.records.reader import Run
 
 Row = dict[str, Any]
@@ -59,7 +60,8 @@ def rows(run: Run, table: str) -> Iterator[Row]:
         yield from map(_flat_decision, run.decisions())
     elif table == "dwells":
         for dwell in run.dwells():
-            yield dwell | {"time": iso_time(dwell["captured_ns"]), "warnings": _codes(dwell)}
+            time, codes = iso_time(dwell["captured_ns"]), codes_text(dwell["warnings"])
+            yield dwell | {"time": time, "warnings": codes}
     else:
         for fault in run.faults():
             yield fault | {"time": iso_time(fault["at_ns"])}
@@ -76,13 +78,9 @@ def _flat_decision(decision: Row) -> Row:
         **decision["settings"],
         **{f"truth_{key}": value for key, value in (decision["truth"] or {}).items()},
         "time": iso_time(decision["decided_ns"]),
-        "warnings": _codes(decision),
+        "warnings": codes_text(decision["warnings"]),
         "calibration": (decision["calibration"] or {}).get("id"),
     }
-
-
-def _codes(event: Row) -> str:
-    return " ".join(dict.fromkeys(warning["code"] for warning in event["warnings"]))
 
 
 def _kind(value: object) -> Kind:

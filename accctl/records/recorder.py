@@ -13,7 +13,6 @@ from accctl.arrays import Complexes
 from accctl.bench.bench import Bench
 from accctl.bench.config import BenchConfig
 from accctl.bench.observer import Observer, Snapshot
-from accctl.dsp.flags import as_warnings
 from accctl.errors import AccctlError, InputError
 from accctl.records.store import Dwell, Store
 
@@ -90,8 +89,7 @@ class Recorder(Observer):
 
     def on_capture(self, stage: str, snapshot: Snapshot) -> None:
         if self._with_iq:  # the samples are all that there is to it
-            keys = {"stage": stage, "index": None, "warnings": as_warnings(snapshot.flags)}
-            self.on_dwell(snapshot.stamp() | keys, snapshot)
+            self.on_dwell(snapshot.stamp() | {"stage": stage, "index": None}, snapshot)
 
     def on_sounding(self, channel: Complexes) -> None:
         self._sounded = channel

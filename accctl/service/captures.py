@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from accctl.bench.trainer import Trainer
-from accctl.dsp.flags import as_warnings
 
 
 def capture(trainer: Trainer, samples: int) -> dict[str, Any]:
@@ -23,5 +22,4 @@ def capture(trainer: Trainer, samples: int) -> dict[str, Any]:
         "data": data.data.cast("B"),
         "sample_rate_hz": bench.config.frontend.sample_rate_hz,
         "simulated": bench.simulated,
-        "warnings": as_warnings(snapshot.flags),
     }

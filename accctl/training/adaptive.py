@@ -13,7 +13,7 @@ from accctl.arrays import Floats, Ints
 from accctl.codebook.wiring import Wiring
 from accctl.dsp.angles.estimators import Angles
 from accctl.dsp.angles.fisher import expected_information, variances
-from accctl.dsp.angles.look import contiguous
+from accctl.dsp.angles.look import hole_free
 from accctl.training.angle import AngleMeasurement, AngleObjective
 from accctl.training.steps import Choice, Probe, Problem, Steps
 
@@ -30,19 +30,19 @@ def steps(problem: Problem[Any]) -> Steps[AngleMeasurement]:
     objective = problem.objective
     assert isinstance(objective, AngleObjective)
     shapes = _placed(problem)
-    first = max(shapes, key=lambda pixels: (_hole_free(pixels), -_side_lobe(pixels)))
+    first = max(shapes, key=lambda pixels: (hole_free(pixels), -_side_lobe(pixels)))
     shapes = shapes[:: len(shapes) // _MOST_SHAPES + 1]
-    pixels = tuple(first.tolist())
+    pixels, unambiguous = tuple(first.tolist()), hole_free(first) > 0
     seen = [(yield Probe(pixels, "check"))]
     result = objective.jointly(seen, None)
     while len(seen) < _MOST_DWELLS and len(result.found.angles_deg):
-        if not _hole_free(first) and len(shapes) > 1:  # only a new shape can expose a wrong lobe
+        if not unambiguous and len(shapes) > 1:  # only a new shape can expose a wrong lobe
             shapes = shapes[(shapes != pixels).any(axis=1)]
         chosen, held_back = _next_shape(shapes, result.found, objective.samples)
         pixels, count = tuple(shapes[chosen].tolist()), len(result.found.angles_deg)
         seen.append((yield Probe(pixels, "check")))
         result = objective.jointly(seen, result.found)
-        if _hole_free(first) and not held_back and len(result.found.angles_deg) == count:
+        if unambiguous and not held_back and len(result.found.angles_deg) == count:
             break
     return Choice(pixels, result)
 
@@ -83,12 +83,6 @@ def _next_shape(shapes: Ints, found: Angles, snapshots: int) -> tuple[int, bool]
         return int(np.ptp(shapes, axis=1).argmin()), True
     best = int(np.where(safe, bounds, np.inf).argmin())
     return best, bool(bounds.min() < 0.7 * bounds[best])
-
-
-def _hole_free(pixels: Ints) -> int:
-    """The co-array's contiguous length, if it is as long as a compact array's."""
-    length = contiguous(pixels)
-    return length if length >= len(pixels) - 1 else 0
 
 
 def _side_lobe(pixels: Ints) -> float:

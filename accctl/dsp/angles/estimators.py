@@ -10,7 +10,7 @@ from accctl.dsp.angles import likelihood, sparse, spectra
 from accctl.dsp.angles.doubts import doubts, shortfall
 from accctl.dsp.angles.fisher import Sources, expected_information, variances
 from accctl.dsp.angles.likelihood import EVIDENCE, Fit
-from accctl.dsp.angles.look import Field, Look, contiguous, period
+from accctl.dsp.angles.look import Field, Look, contiguous, hole_free, period
 from accctl.dsp.angles.misfit import fits, misfit, without_artefacts
 from accctl.dsp.flags import Flag
 
@@ -77,7 +77,7 @@ def most_likely(
             steps = spectra.peaks(spectra.coarray_music(looks[0], most), *limits, most)
         start = likelihood.start_at(looks, steps)
     fit = likelihood.search(looks, start, limits, most, counted=count is not None)
-    holes = all(contiguous(look.pixels) < len(look.pixels) - 1 for look in looks)
+    holes = not any(hole_free(look.pixels) for look in looks)
     if most and (holes or not fits(looks, fit)):
         fit = _search_again(looks, fit, limits, most, counted=count is not None)
     if count is None and not fits(looks, fit):

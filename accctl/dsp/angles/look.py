@@ -93,6 +93,12 @@ def contiguous(pixels: Ints) -> int:
     return int(np.append(present, 0).argmin()) - 1
 
 
+def hole_free(pixels: Ints) -> int:
+    """`contiguous`, if that is as long as a compact array's; otherwise 0."""
+    length = contiguous(pixels)
+    return length if length >= len(pixels) - 1 else 0
+
+
 def period(*pixel_sets: Ints) -> float:
     """The distance between steps that these pixel sets cannot tell apart."""
     distances = [int(distance) for pixels in pixel_sets for distance in np.diff(pixels)]

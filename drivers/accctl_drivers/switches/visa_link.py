@@ -10,7 +10,7 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from accctl.bench.config import BenchConfig
-from accctl.bench.relays import default_file
+from accctl.bench.relays import relay_file
 from accctl.errors import DeviceError, InputError
 from accctl_drivers.switches.lines import MAX_LINE_BYTES, Link
 from accctl_drivers.switches.profile import LinkSection
@@ -25,7 +25,7 @@ class VisaSwitch(ProfileSwitch):
         name = port_of(config, _EXAMPLE)
         super().__init__(config, name, visa_opener(name, config.switch.visa_library))
         # An instrument takes several connections, so the claim is made on this machine.
-        folder = (config.switch.relay_file or default_file()).parent
+        folder = relay_file(config.switch).parent
         digest = hashlib.sha256(name.upper().replace("TCPIP0:", "TCPIP:").encode()).hexdigest()
         self._claim = FileLock(folder / f"switch-{digest[:10]}.lock", thread_local=False)
 
