@@ -64,7 +64,8 @@ class Log(Observer):
 
     def on_decision(self, decision):
         self.decisions.append(decision.as_map())
-        self.sounded = decision.choice.sounded
+        sounded = decision.choice.sounded
+        self.sounded = sounded[0] if sounded is not None and len(sounded) == 1 else sounded
 
     def on_fault(self, fault):
         self.faults.append(fault.as_map())

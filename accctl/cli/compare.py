@@ -78,7 +78,7 @@ def _plot(trainer: "Trainer", last: "Decision", path: Path) -> None:
     if (sounded := last.choice.sounded) is None:
         sounded = trainer.train("sounded").choice.sounded
     assert sounded is not None
-    rates = sum_rates(sounded, trainer.problem.codebook)
+    rates = sum_rates(sounded[0], trainer.problem.codebook)
     rates[~trainer.problem.routable] = float("nan")
     title = "Every codeword on the sounded channel" + " (simulated)" * trainer.bench.simulated
     save(landscape(trainer.problem.codebook, rates, title), path)

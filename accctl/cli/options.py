@@ -95,5 +95,5 @@ def configure(bench: Path | None, options: dict[str, Any]) -> "BenchConfig":
 
         reading = {key: value for key, value in given.items() if key.startswith("sim.")}
         sim = blank.changed(reading).sim
-        given["array.pixels"] = sim_channel(sim, given["array.chains"], None).shape[1]
+        given["array.pixels"] = sim_channel(sim, given["array.chains"], None).values.shape[2]
     return blank.changed(given)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from accctl import plugins
+from accctl.dsp.sweep import FrequencySweep
 from accctl.errors import InputError
 
 
@@ -37,6 +38,8 @@ class FrontendAbilities(Abilities):
     new_phases: bool = False
     #: It is a `Streamer`. Otherwise a sequence is heard in one long `capture`.
     streams: bool = False
+    #: It measures the channel itself, and its captures hold these sweeps in place of samples.
+    sweep: FrequencySweep | None = None
 
 
 Kind = TypeVar("Kind", bound=Abilities)

@@ -131,11 +131,15 @@ class PilotsSection(Section):
     users: Count | None = None
     comb: Annotated[str, one_of("comb", ["symmetric", "offset"])] = "symmetric"
     samples: Count | None = None
+    bandwidth_hz: Frequency | None = None
+    offset_ppm: Annotated[Amount, Field(le=1000)] = 2.0
 
     @model_validator(mode="after")
     def _one_count(self) -> Self:
         if self.tones_hz is not None and self.users not in (None, len(self.tones_hz)):
             raise ValueError(f"users is {self.users}, but tones_hz lists {len(self.tones_hz)}")
+        if self.tones_hz is not None and self.bandwidth_hz is not None:
+            raise ValueError("bandwidth_hz takes the place of tones_hz; give users with it")
         return self
 
     @property

@@ -1,8 +1,10 @@
 """A channel estimate, which is all that the scoring of rates sees of a snapshot."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+
+import numpy as np
 
 from accctl.arrays import Bools, Complexes, Floats
 from accctl.dsp.flags import Flag
@@ -23,11 +25,14 @@ class ChannelEstimate:
     chains: tuple[int, ...]
     clock_s: float
     position: int  # in samples; it counts only within one run of a sequencer
+    length: int  # of the snapshot, in samples
     flags: list[Flag]
     details: Mapping[str, Floats]  # the estimator's own keys in a decision
     frequencies: Floats  # of each user's pilot, in radians a sample
     #: (rows, signals), over the noise: foreign signals that the combiners must reject.
     interference: Complexes | None = None
+    independent: float = 1.0  # how many of the subcarriers have errors of their own
+    steady: bool = False  # as its estimator is
 
     @property
     def centre(self) -> Complexes:
@@ -36,29 +41,39 @@ class ChannelEstimate:
         return values
 
 
-class ChannelEstimator(Protocol):
+class ChannelEstimator(ABC):
     """Turns what the users send into channel estimates. It may learn from snapshot to snapshot."""
 
-    @property
-    def users(self) -> int: ...
-
+    users: int
+    #: Where its values lie, from the carrier. Tones stand for one subcarrier at 0.
+    subcarriers_hz: Floats = np.zeros(1)
+    #: The users' phases hold from dwell to dwell, so a sounding needs no anchors.
+    steady = False
+    #: Its users are heard at different frequencies, so chains that differ in delay spoil a rate.
+    minds_skew = False
     #: How late each chain is. If it is set, estimates are as if the chains were aligned.
-    skew_samples: Floats | None
+    skew_samples: Floats | None = None
 
     @property
     def untested(self) -> list[str]:
         """The codes of warnings that these pilots could never give, though the flaw were there."""
+        return []
 
     def begin(self) -> None:
         """Forget what earlier snapshots have taught."""
+        return
 
     def hear_receiver(self, snapshot: Snapshot) -> None:
         """Learn the receiver's own offsets, from a snapshot with every pixel open."""
+        return
 
+    @abstractmethod
     def estimate(self, snapshot: Snapshot) -> ChannelEstimate: ...
 
     def estimate_all(self, snapshots: Sequence[Snapshot]) -> list[ChannelEstimate]:
         """Of the slots of one run."""
+        return [self.estimate(snapshot) for snapshot in snapshots]
 
     def findings(self, estimates: Sequence[ChannelEstimate]) -> Iterator[Finding]:
         """What the doctor says of the transmitters, after one pass of the array."""
+        yield from ()

@@ -66,9 +66,20 @@ def mmse(channel: Complexes, variance: float) -> tuple[Floats, Complexes]:
     return sinr, combiners
 
 
-def true_sinr(channel: Complexes) -> Floats:
-    """Each user's SINR on a (chains, users) channel that is known exactly."""
-    return mmse(np.ascontiguousarray(channel, np.complex128), 0.0)[0]
+def true_sinr(channel: Complexes, variance: float = 0.0) -> Floats:
+    """Each user's SINR on a (chains, users) channel, which is exact unless it has a `variance`.
+
+    On (subcarriers, chains, users) it is the SINR of equal rate.
+    """
+    channel = np.ascontiguousarray(channel, np.complex128)
+    each = [mmse(values, variance)[0] for values in channel.reshape(-1, *channel.shape[-2:])]
+    return each[0] if len(each) == 1 else equal_rate(np.array(each))
+
+
+def equal_rate(sinr: Floats) -> Floats:
+    """From (subcarriers, users): the flat SINR that gives each user its mean rate."""
+    flat: Floats = np.expm1(np.log1p(sinr).mean(axis=0))
+    return flat
 
 
 @compiled

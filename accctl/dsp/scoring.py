@@ -6,9 +6,14 @@ import numpy as np
 
 from accctl.arrays import Complexes, Floats
 from accctl.dsp.estimate import ChannelEstimate
-from accctl.dsp.rates import mmse, sum_rate
+from accctl.dsp.rates import equal_rate, mmse, sum_rate
 
 NO_SIGNAL_DB = -60.0  # stands for "not heard" where minus infinity cannot be written
+_MOST_FOR_ERROR = 16  # subcarriers
+
+
+def decibels(sinr: Floats) -> Floats:
+    return 10 * np.log10(np.maximum(sinr, 10 ** (NO_SIGNAL_DB / 10)))
 
 
 class RateMeasurement:
@@ -30,33 +35,41 @@ class RateMeasurement:
         return found
 
     @property
+    def sinr_by_subcarrier(self) -> Floats:
+        """(subcarriers, users)"""
+        return np.array([sinr[: len(self.estimate.heard)] for _, sinr, _ in self._solved])
+
+    @cached_property
     def sinr(self) -> Floats:
         """For each user, the one whose rate is its mean rate over the subcarriers."""
-        each = [sinr[: len(self.estimate.heard)] for _, sinr, _ in self._solved]
-        return each[0] if len(each) == 1 else np.expm1(np.log1p(each).mean(axis=0))
+        if len(self._solved) == 1:
+            return self._solved[0][1][: len(self.estimate.heard)]
+        return equal_rate(self.sinr_by_subcarrier)
 
     @cached_property
     def sum_rate(self) -> float:
         return sum_rate(self.sinr)
 
-    @property
+    @cached_property
     def rate_error(self) -> float:
         """The standard deviation of `sum_rate`, from the errors of the channel and of the noise."""
-        channel, sinr, weights = self._solved[len(self._solved) // 2]
-        # The rate's gradient in H is H Q D Q, where D = diag(1 + SINR) and Q = I - H^H W.
-        scaled = weights * (1 + sinr) * (np.arange(len(sinr)) < len(self.sinr))
-        gradient = scaled - (scaled @ channel.conj().T) @ weights
-        by_noise = (channel.conj() * gradient).real.sum(axis=1)
-        spread = 2 * np.linalg.norm(gradient) ** 2 + np.linalg.norm(by_noise) ** 2
-        return float(np.sqrt(self.estimate.variance * spread) / np.log(2))
+        some, spread = self._solved[:: 1 + len(self._solved) // _MOST_FOR_ERROR], 0.0
+        for channel, sinr, weights in some:
+            # The rate's gradient in H is H Q D Q, where D = diag(1 + SINR) and Q = I - H^H W.
+            scaled = weights * (1 + sinr) * (np.arange(len(sinr)) < len(self.sinr))
+            gradient = scaled - (scaled @ channel.conj().T) @ weights
+            by_noise = (channel.conj() * gradient).real.sum(axis=1)
+            spread += float(2 * np.linalg.norm(gradient) ** 2 + np.linalg.norm(by_noise) ** 2)
+        variance = self.estimate.variance / self.estimate.independent
+        return float(np.sqrt(variance * spread / len(some)) / np.log(2))
 
     @property
     def sinr_db(self) -> Floats:
-        return 10 * np.log10(np.maximum(self.sinr, 10 ** (NO_SIGNAL_DB / 10)))
+        return decibels(self.sinr)
 
     @property
     def combiners(self) -> Complexes:
-        """(rows, users), of unit norm, for raw samples y: user k's signal is v_k^H y."""
+        """(rows, users), of unit norm, on the middle subcarrier: user k's signal is v_k^H y."""
         noise, weights = (
             self.estimate.noise,
             self._solved[len(self._solved) // 2][2][:, : len(self.sinr)],

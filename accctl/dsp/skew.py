@@ -32,7 +32,7 @@ def suspected(new: Complexes, old: Complexes, frequencies: Floats, variance: flo
     rows, users = new.shape
     if rows < 2 or users < 2:
         return False
-    user_turns = align(new, old)[1]
+    user_turns = align(new[None], old[None])[1]
     noise, left = variance * rows * users, _differences(new * user_turns, old).sum()
     if left < noise + _BY_CHANCE * variance * np.sqrt(rows * users):
         return False
@@ -40,7 +40,7 @@ def suspected(new: Complexes, old: Complexes, frequencies: Floats, variance: flo
     reference = products[np.abs(products).min(axis=1).argmax()]
     delays = _delays(products * reference.conj(), frequencies)
     new = new * np.exp(1j * np.outer(delays, frequencies))
-    after = _differences(new * align(new, old)[1], old).sum()
+    after = _differences(new * align(new[None], old[None])[1], old).sum()
     return bool(left - after > max(0.4 * (left - noise), variance * (rows + 5 * np.sqrt(rows))))
 
 

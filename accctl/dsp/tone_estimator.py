@@ -7,7 +7,7 @@ import numpy as np
 
 from accctl.arrays import Bools, Complexes, Floats
 from accctl.dsp import tone_flags
-from accctl.dsp.estimate import ChannelEstimate
+from accctl.dsp.estimate import ChannelEstimate, ChannelEstimator
 from accctl.dsp.flags import Flag
 from accctl.dsp.health import DeafChains, Screened, screen
 from accctl.dsp.images import WEAKER, ImageFinder
@@ -25,12 +25,13 @@ from accctl.finding import Finding
 _RECENT_S = 0.05  # for so long, a transmitter keeps its frequency
 
 
-class ToneEstimator:
+class ToneEstimator(ChannelEstimator):
     """Each fit starts from the last one's frequencies, which saves time."""
+
+    minds_skew = True
 
     def __init__(self, pilots: Pilots, full_scale: float | None = None) -> None:
         self.pilots, self.users = pilots, len(pilots)
-        self.skew_samples: Floats | None = None
         self._full_scale = full_scale
         self._to_hz = pilots.sample_rate_hz / (2 * np.pi)
         self._spacings = pilots.spacings_hz / self._to_hz
@@ -130,6 +131,7 @@ class ToneEstimator:
             snapshot.chains,
             snapshot.clock_s,
             snapshot.position,
+            length,
             flags,
             details,
             frequencies,

@@ -60,6 +60,7 @@ def like(
             one.chains,
             one.clock_s,
             one.position,
+            length,
             first.flags,
             first.details,
             found,

@@ -15,6 +15,7 @@ from accctl.objectives.display import Display
 
 if TYPE_CHECKING:
     from accctl.config.bench import BenchConfig
+    from accctl.dsp.sweep import FrequencySweep
     from accctl.training.objective import Objective
 
 
@@ -23,6 +24,7 @@ class Radio(NamedTuple):
 
     full_scale: float | None = None
     users: int | None = None  # of a simulated scene
+    sweep: "FrequencySweep | None" = None  # if it measures the channel itself
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,11 @@ from pathlib import Path
 from accctl.arrays import Complexes
 from accctl.config.sim import SimSection
 from accctl.errors import InputError
-from accctl.files import read_channel
+from accctl.files import Channel, read_channel
 from accctl.records.reader import Run
 
 
-def sim_channel(sim: SimSection, chains: int, pixels: int | None) -> Complexes:
-    """(time, pixels, users)"""
+def sim_channel(sim: SimSection, chains: int, pixels: int | None) -> Channel:
     assert sim.channel is not None
     if not sim.channel.is_dir():
         if sim.step is not None:
@@ -21,7 +20,7 @@ def sim_channel(sim: SimSection, chains: int, pixels: int | None) -> Complexes:
             )
         reading = sim.model_dump(include={"variable", "axes", "decimal"})
         given = read_channel(sim.channel, chains=chains, pixels=pixels, **reading)
-        _doubt(given, sim.channel, axes_known=bool(sim.axes or pixels))
+        _doubt(given.values, sim.channel, axes_known=bool(sim.axes or pixels))
         return given
     with Run(sim.channel) as run:
         for _, channel in run.soundings(sim.step):
@@ -29,7 +28,7 @@ def sim_channel(sim: SimSection, chains: int, pixels: int | None) -> Complexes:
                 raise InputError(
                     f"{sim.channel} was sounded on {len(channel)} pixels, not {pixels}"
                 )
-            return channel[None]
+            return Channel(channel[None, None])
     where = "" if sim.step is None else f" at step {sim.step}"
     raise InputError(
         f"{sim.channel} has no sounding{where}; sounded, greedy, refined and random make one"
@@ -37,7 +36,7 @@ def sim_channel(sim: SimSection, chains: int, pixels: int | None) -> Complexes:
 
 
 def _doubt(channel: Complexes, path: Path, axes_known: bool) -> None:
-    _, pixels, users = channel.shape
+    *_, pixels, users = channel.shape
     if users % 2 == 0 and not channel.imag.any() and channel.real.min() < 0:
         _warn_once(
             f"{path} holds only real numbers, and is read as {users} users. If those are real and "

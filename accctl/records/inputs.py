@@ -29,7 +29,8 @@ def effective(config: BenchConfig, fixed: Tables | None = None) -> tuple[Tables,
     for table, key, path in list(_paths(tables)):
         if path.is_dir():
             stream = io.BytesIO()
-            np.save(stream, sim_channel(config.sim, config.array.chains, config.array.pixels))
+            channel = sim_channel(config.sim, config.array.chains, config.array.pixels)
+            np.save(stream, channel.values[:, 0])
             content, name = stream.getvalue(), "sounding.npy"
             table.pop("step", None)
         else:

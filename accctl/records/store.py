@@ -112,7 +112,7 @@ class Store:
         row = (self.steps, self._part, json.dumps(context), json.dumps(decision))
         self._rows["decisions"].append(row)
         if sounded is not None:
-            channel = (self.steps, len(sounded), np.asarray(sounded, "<c16").tobytes())
+            channel = (self.steps, sounded.shape[1], np.asarray(sounded, "<c16").tobytes())
             self._rows["soundings"].append(channel)
         self.end_part()
         self.steps += 1

@@ -151,7 +151,8 @@ class Trainer:
 
     def _new_objective(self) -> Objective[Any]:
         bench = self.bench
-        radio = Radio(bench.full_scale, bench.simulator.users if bench.simulator else None)
+        users = bench.simulator.users if bench.simulator else None
+        radio = Radio(bench.full_scale, users, bench.frontend_link.abilities.sweep)
         objective = kind_of(bench.config.training.objective).build(bench.config, radio)
         bench.check_samples(objective.samples)
         return objective

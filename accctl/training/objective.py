@@ -25,6 +25,9 @@ class Truth(Protocol):
     def true_channel(self) -> Complexes:
         """(pixels, users) during the last capture."""
 
+    def true_band(self, offsets_hz: Floats) -> Complexes:
+        """The same as (subcarriers, pixels, users), at these offsets from the carrier."""
+
     def true_interference(self) -> Complexes:
         """(pixels, foreign transmitters), at their mean power."""
 
@@ -39,6 +42,8 @@ class Objective(ABC, Generic[Measurement]):
     repeatable = True
     #: A rough time to measure a dwell, for planning.
     compute_s = 6e-4
+    #: Of the soundings that its strategies leave, from the carrier.
+    subcarriers_hz: Floats = np.zeros(1)
 
     def __init__(self, name: str, samples: int) -> None:
         self.name = name

@@ -37,7 +37,7 @@ class Choice(Generic[Measurement]):
     pixels: tuple[int, ...]
     measurement: Measurement
     flags: list[Flag] = field(default_factory=list)
-    sounded: Complexes | None = None  # (pixels, users), where the whole array was sounded
+    sounded: Complexes | None = None  # (subcarriers, pixels, users), if all pixels were sounded
     #: The codes of warnings that this training could not have given, though the flaw were there.
     untested: Sequence[str] = ()
     #: The share of the scene that changed between the dwells and the check, and the time between.

@@ -155,6 +155,9 @@ class SimFrontend:
     def true_channel(self) -> Complexes:
         return self._receiver.channel(self._captured_at)
 
+    def true_band(self, offsets_hz: Floats) -> Complexes:
+        return np.repeat(self.true_channel()[None], len(offsets_hz), axis=0)
+
     def true_interference(self) -> Complexes:
         interferer = self._receiver.interferer
         return self.true_channel()[:, :0] if interferer is None else interferer * self._duty**0.5

@@ -205,7 +205,7 @@ class Recorded:
         assert sim.channel is not None
         if sim.speed_m_s or sim.jump_s:
             raise InputError("sim.speed_m_s and sim.jump_s cannot move the users of a channel file")
-        raw = sim_channel(sim, array.chains, array.pixels)
+        raw = sim_channel(sim, array.chains, array.pixels).values[:, 0]
         frames, users = _scaled(raw, sim.snr_db), raw.shape[2]
         if kind_of(config.training.objective).pilots and config.pilots.count not in (None, users):
             raise InputError(

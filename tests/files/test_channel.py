@@ -12,7 +12,7 @@ H = CUBE[0]
 def read(tmp_path):
     def read(array, **options):
         np.save(tmp_path / "h.npy", array)
-        return read_channel(tmp_path / "h.npy", chains=4, **options)
+        return read_channel(tmp_path / "h.npy", chains=4, **options).values[:, 0]
 
     return read
 

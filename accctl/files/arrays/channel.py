@@ -1,17 +1,25 @@
-"""A channel file, with its axes put in the order (time, pixels, users)."""
+"""A channel file, with its axes put in order."""
 
 import re
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from accctl.arrays import Complexes, Floats
 from accctl.errors import InputError, choose
 from accctl.files.arrays.checks import option, shape_text
 from accctl.files.arrays.reader import read_array
 
 AXES = ("time", "pixels", "users")
 _SPELLINGS = {"times": "time", "pixel": "pixels", "user": "users"}
+
+
+class Channel(NamedTuple):
+    """What a channel file holds."""
+
+    values: Complexes  # (time, subcarriers, pixels, users)
+    frequencies_hz: Floats | None = None  # of the subcarriers, if the file gives them
 
 
 def read_channel(
@@ -22,8 +30,8 @@ def read_channel(
     variable: str | None = None,
     axes: str | None = None,
     decimal: str | None = None,
-) -> NDArray[np.complex128]:
-    """The channel in `path` as a C-contiguous (time, pixels, users) array.
+) -> Channel:
+    """The channel in `path`.
 
     `axes` names the file's axes, as in "users,pixels". Without it they are (pixels, users) or
     (time, pixels, users), and a vector is one user. The pixel axis must be `pixels` long or,
@@ -42,7 +50,8 @@ def read_channel(
         raise InputError(f"{path}: {error}") from None
     names += [name for name in AXES if name not in names]
     array = array.reshape(array.shape + (1,) * (3 - array.ndim))
-    return np.ascontiguousarray(array.transpose([names.index(name) for name in AXES]))
+    ordered = array.transpose([names.index(name) for name in AXES])
+    return Channel(np.ascontiguousarray(ordered[:, None]))
 
 
 def _usual(shape: tuple[int, ...], pixels: int | None) -> list[str]:

@@ -199,7 +199,9 @@ class AngleObjective(Objective[AngleMeasurement]):
             return 0.0, 1.0
         pairs = np.triu_indices(len(first.pixels), 1)
         variance = 1 / first.snapshots + 1 / second.snapshots
-        moved = change(second.matrix[pairs][:, None], first.matrix[pairs][:, None], variance)
+        moved = change(
+            second.matrix[pairs][None, :, None], first.matrix[pairs][None, :, None], variance
+        )
         return 0.0, float(moved[0])
 
     def flags(self, measurement: AngleMeasurement) -> list[Flag]:

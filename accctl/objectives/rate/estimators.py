@@ -3,6 +3,7 @@
 from accctl.config.bench import BenchConfig
 from accctl.dsp.estimate import ChannelEstimator
 from accctl.dsp.pilots import Pilots
+from accctl.dsp.sweep_estimator import SweepEstimator
 from accctl.dsp.tone_estimator import ToneEstimator
 from accctl.errors import InputError
 from accctl.objectives import Radio
@@ -19,6 +20,8 @@ def make_pilots(config: BenchConfig, users: int | None) -> Pilots:
 
 def make_estimator(config: BenchConfig, radio: Radio) -> tuple[ChannelEstimator, int]:
     """The estimator, and the samples of a usual dwell."""
+    if radio.sweep is not None:
+        return SweepEstimator(radio.sweep), radio.sweep.repeats * radio.sweep.samples
     pilots = make_pilots(config, radio.users)
     samples = config.pilots.samples or pilots.default_samples
     if samples < pilots.fewest_samples:

@@ -72,7 +72,7 @@ class Tracker:
         seen = checked.estimate
         age_s = seen.clock_s - sounding.clock_s
         moved, lag_s = sounding.motion or (
-            share_moved(seen.centre, channel[list(pixels)], 3 * seen.variance),
+            share_moved(seen.values, channel[:, list(pixels)], 3 * seen.variance),
             age_s,
         )
         factor = _speed_up(moved, lag_s, age_s)
@@ -97,7 +97,7 @@ def _look_again(
 
 
 def _value(utility: Utility, channel: Complexes, pixels: tuple[int, ...]) -> float:
-    return utility.of_sinr(true_sinr(channel[list(pixels)]))
+    return utility.of_sinr(true_sinr(channel[:, list(pixels)]))
 
 
 def _speed_up(moved: float, lag_s: float, age_s: float) -> float:

@@ -13,9 +13,9 @@ from accctl.codebook.wiring import Wiring
 from accctl.config.bench import BenchConfig
 from accctl.dsp.estimate import ChannelEstimator
 from accctl.dsp.flags import Flag
-from accctl.dsp.phases import change, share_moved, turn_users
+from accctl.dsp.phases import change, share_moved, user_turns
 from accctl.dsp.rates import sum_rate, true_sinr
-from accctl.dsp.scoring import RateMeasurement
+from accctl.dsp.scoring import RateMeasurement, decibels
 from accctl.dsp.snapshot import Snapshot
 from accctl.dsp.tone_runs import fit_run
 from accctl.dsp.utility import Utility
@@ -42,6 +42,7 @@ class RateObjective(Objective[RateMeasurement]):
         super().__init__(name, samples)
         self.utility, self.estimator, self._plain = utility, estimator, utility.plain
         self._trackers: dict[str, motion.Tracker] = {}
+        self.subcarriers_hz = estimator.subcarriers_hz
         self._skew = skew.SkewWatch(estimator)
 
     @classmethod
@@ -61,8 +62,8 @@ class RateObjective(Objective[RateMeasurement]):
         searches = {
             name: Strategy(
                 partial(sounded.run, one, self.utility),
-                sounded.dwells,
-                stored_values=self.estimator.users,
+                partial(sounded.dwells, self.estimator.steady),
+                stored_values=self.estimator.users * len(self.subcarriers_hz),
             )
             for name, one in search.SEARCHES.items()
         }
@@ -88,7 +89,7 @@ class RateObjective(Objective[RateMeasurement]):
         if share <= _MOST_ERROR or not seen.estimate.heard.any() or problem.spare_dwells < 1:
             return choice
         factor = min(max(2 * (share / _MOST_ERROR) ** 2, _SHORTEST_CHECK), _LONGEST_CHECK)
-        samples = min(int(factor / seen.estimate.variance), problem.most_samples)
+        samples = min(int(factor * seen.estimate.length), problem.most_samples)
         longer: RateMeasurement = yield from probe(
             choice.pixels, "check", max(samples, self.samples)
         )
@@ -121,14 +122,13 @@ class RateObjective(Objective[RateMeasurement]):
         doubt = 3 * np.hypot(old.rate_error, new.rate_error) * self.utility.weights.max()
         drop = (self.score(old) - self.score(new) - doubt) / max(self.score(old), 1e-9)
         then, now = old.estimate, new.estimate
-        turned = turn_users(now.centre, then.centre)
-        return float(drop), float(change(turned, then.centre, then.variance + now.variance).max())
+        turned = now.values * user_turns(now.values, then.values)
+        return float(drop), float(change(turned, then.values, then.variance + now.variance).max())
 
     def staleness(self, old: RateMeasurement, new: RateMeasurement) -> tuple[float, float]:
         then, now = old.estimate, new.estimate
-        return share_moved(
-            now.centre, then.centre, then.variance + now.variance
-        ), now.clock_s - then.clock_s
+        moved = share_moved(now.values, then.values, then.variance + now.variance)
+        return moved, now.clock_s - then.clock_s
 
     def flags(self, measurement: RateMeasurement) -> list[Flag]:
         return measurement.estimate.flags
@@ -146,7 +146,11 @@ class RateObjective(Objective[RateMeasurement]):
 
     def report(self, measurement: RateMeasurement) -> dict[str, Any]:
         combiners, estimate = measurement.combiners.T, measurement.estimate
+        wide = len(estimate.values) > 1
+        by_subcarrier = decibels(measurement.sinr_by_subcarrier).T.tolist() if wide else None
         return self.summary(measurement) | {
+            "subcarriers_hz": self.subcarriers_hz.tolist() if wide else None,
+            "sinr_db_by_subcarrier": by_subcarrier,
             "sum_rate_error": measurement.rate_error,
             "skew_samples": None,
             "noise": estimate.noise.tolist(),
@@ -158,14 +162,14 @@ class RateObjective(Objective[RateMeasurement]):
         self, problem: Problem[RateMeasurement], truth: Truth, choice: Choice[RateMeasurement]
     ) -> dict[str, Any]:
         """The best codeword is the routable one that this objective likes best."""
-        channel = truth.true_channel()
-        heard = np.hstack([channel, truth.true_interference()])
+        channel, foreign = truth.true_band(self.subcarriers_hz), truth.true_interference()
+        heard = np.dstack([channel, np.broadcast_to(foreign, (len(channel), *foreign.shape))])
         best = search.codewords(problem, channel, self.utility)[0]
         sets = {"": choice.pixels, "best_": best, "compact_": range(len(best))}
         sets["sparse_"] = sparse_set(problem.wiring)
         judged: dict[str, Any] = {"best_pixels": list(best)}
         for prefix, pixels in sets.items():
-            sinr = true_sinr(heard[list(pixels)])[: channel.shape[1]]
+            sinr = true_sinr(heard[:, list(pixels)])[: channel.shape[2]]
             judged[f"{prefix}sum_rate"] = sum_rate(sinr)
             judged[f"{prefix}utility"] = self.utility.of_sinr(sinr)
         return judged
@@ -175,14 +179,14 @@ class RateObjective(Objective[RateMeasurement]):
     ) -> tuple[str, tuple[int, ...], dict[str, Any]]:
         name = choose(strategy, search.SEARCHES, "sounding strategy")
         pixels = search.SEARCHES[name](problem, sounded, self.utility)[0]
-        return name, pixels, {"sum_rate": sum_rate(true_sinr(sounded[list(pixels)]))}
+        return name, pixels, {"sum_rate": sum_rate(true_sinr(sounded[:, list(pixels)]))}
 
     def warm_up(self, chains: int, strategies: Collection[str]) -> None:
         super().warm_up(chains, strategies)
         fit_run(np.ones((1, 1, 4), np.complex64), np.ones(1))
         codebook, wiring = Codebook.build(4, 2), Wiring.pattern("full", 4, 2)
         toy = Problem(codebook, wiring, wiring.routable(codebook), self, 1, 1, 0)
-        channel = np.random.default_rng(0).normal(size=(4, 4)).view(np.complex128)
+        channel = np.random.default_rng(0).normal(size=(1, 4, 4)).view(np.complex128)
         utility = Utility.sum_rate(2)
         utility.of_sinr(np.ones(2))
         search.codewords(toy, channel, utility)
@@ -198,4 +202,4 @@ class RateObjective(Objective[RateMeasurement]):
         self, problem: Problem[RateMeasurement], measurements: Sequence[RateMeasurement]
     ) -> Probing[RateMeasurement, list[Finding]]:
         users = list(self.estimator.findings([one.estimate for one in measurements]))
-        return users + (yield from skew.examine(problem))
+        return users + ((yield from skew.examine(problem)) if self.estimator.minds_skew else [])

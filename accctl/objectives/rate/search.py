@@ -20,7 +20,7 @@ SHORTLIST = 6
 
 
 def codewords(problem: Problem[Any], channel: Complexes, utility: Utility) -> Sets:
-    scores = score_codebook(channel, problem.codebook, utility)
+    scores = score_codebook(_middle(channel), problem.codebook, utility)
     if not problem.routable.all():
         scores[~problem.routable] = -np.inf
     return [problem.codebook[index].pixels for index in _top(scores) if problem.routable[index]]
@@ -28,7 +28,7 @@ def codewords(problem: Problem[Any], channel: Complexes, utility: Utility) -> Se
 
 def greedy(problem: Problem[Any], channel: Complexes, utility: Utility) -> Sets:
     """Algorithm 2 of the paper: add the pixel that gains most, until every chain has one."""
-    return [Selector(channel, problem.wiring.allowed, utility).greedy()]
+    return [Selector(_middle(channel), problem.wiring.allowed, utility).greedy()]
 
 
 def refined(problem: Problem[Any], channel: Complexes, utility: Utility) -> Sets:
@@ -63,7 +63,7 @@ def _swapped(
     problem: Problem[Any], channel: Complexes, utility: Utility, starts: Iterable[tuple[int, ...]]
 ) -> Sets:
     """The different sets that swaps lead to, from these starts and then from the greedy choice."""
-    selector, found = Selector(channel, problem.wiring.allowed, utility), []
+    selector, found = Selector(_middle(channel), problem.wiring.allowed, utility), []
     for start in dict.fromkeys([*starts, selector.greedy()]):
         route = problem.wiring.route(start)
         by_chain = [pixel for _, pixel in sorted(zip(route.chains, route.pixels, strict=True))]
@@ -72,7 +72,12 @@ def _swapped(
 
 
 def _ranked(sets: Sets, channel: Complexes, utility: Utility) -> Sets:
-    return [sets[index] for index in _top(score_sets(channel, np.array(sets), utility))]
+    return [sets[index] for index in _top(score_sets(_middle(channel), np.array(sets), utility))]
+
+
+def _middle(channel: Complexes) -> Complexes:
+    middle: Complexes = channel if channel.ndim == 2 else channel[len(channel) // 2]
+    return middle
 
 
 def _top(scores: Floats) -> list[int]:

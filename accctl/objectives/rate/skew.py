@@ -78,6 +78,8 @@ class SkewWatch:
     def run(
         self, strategy: Strategy, problem: Problem[RateMeasurement]
     ) -> Training[RateMeasurement]:
+        if not self._estimator.minds_skew:
+            return (yield from strategy.run(problem))
         seen: list[ChannelEstimate] = []
         choice = yield from _overheard(strategy.run(problem), seen)
         pairs = list(islice(_comparisons(seen, choice), _MOST_COMPARED))
@@ -162,7 +164,7 @@ def _comparisons(
     heard = last.heard & first.heard
     frequencies = last.frequencies[heard]
     if choice.sounded is not None:
-        old = choice.sounded[list(last.pixels)][:, heard]
+        old = choice.sounded[0, list(last.pixels)][:, heard]
         # The anchors' own noise adds to that of the two measurements.
         yield last.centre[:, heard], old, frequencies, 3 * first.variance + last.variance
         return

@@ -7,7 +7,7 @@ import numpy as np
 
 from accctl.dsp.flags import Flag
 from accctl.dsp.phases import share_moved
-from accctl.dsp.rates import mmse, sum_rate
+from accctl.dsp.rates import sum_rate, true_sinr
 from accctl.dsp.scoring import RateMeasurement
 from accctl.dsp.utility import Utility
 from accctl.objectives.rate.search import SHORTLIST, Search, Sets
@@ -24,8 +24,8 @@ _WEAK_ERROR = 0.015  # past this even so, the shortlist is measured
 _MOST_SURPRISE = 0.05  # of the predicted rate, beyond its own uncertainty
 
 
-def dwells(problem: Problem[Any]) -> tuple[int, int]:
-    usual, most = dwell_range(problem.wiring)
+def dwells(steady: bool, problem: Problem[Any]) -> tuple[int, int]:
+    usual, most = dwell_range(problem.wiring, steady)
     return usual + 1, 1 + _SOUNDINGS * (most + 1) + 2 * SHORTLIST + 1
 
 
@@ -97,7 +97,7 @@ def _longer(problem: Problem[Any], first: RateMeasurement) -> int:
         return usual
     codebook = problem.codebook
     scan = sum(len(stage1(codebook, family, problem.routable)) for family in codebook.families)
-    most = max(scan // (dwell_range(problem.wiring)[0] + SHORTLIST + 2), 4)
+    most = max(scan // (dwell_range(problem.wiring, first.estimate.steady)[0] + SHORTLIST + 2), 4)
     factor = min(math.ceil(wanted), most) if first.estimate.heard.any() else most
     return max(usual, min(usual * factor, problem.most_samples))
 
@@ -115,12 +115,12 @@ def _disagreement(
     sounding: Sounding, pixels: tuple[int, ...], seen: RateMeasurement
 ) -> tuple[float, str | None]:
     """The share of the channel that has changed, and words if the check is a surprise."""
-    expected, estimate = sounding.channel[list(pixels)], seen.estimate
-    rows = expected.any(axis=1) & estimate.centre.any(axis=1)  # a dead chain has its own flag
+    expected, estimate = sounding.channel[:, list(pixels)], seen.estimate
+    rows = expected.any(axis=(0, 2)) & estimate.values.any(axis=(0, 2))  # a dead chain has a flag
     if not rows.any():
         return 0.0, None
-    old, new = expected[rows], estimate.centre[rows]
-    predicted, measured = (sum_rate(mmse(h, estimate.variance)[0]) for h in (old, new))
+    old, new = expected[:, rows], estimate.values[:, rows]
+    predicted, measured = (sum_rate(true_sinr(h, estimate.variance)) for h in (old, new))
     # The anchors' own noise adds to that of the two measurements.
     moved = share_moved(new, old, 2 * sounding.variance + estimate.variance)
     surprise = abs(measured - predicted) - 6 * seen.rate_error

@@ -1,7 +1,7 @@
 """Visiting every pixel once, and piecing the dwells together into one channel.
 
 Each user's phase turns between dwells. So each dwell after the first repeats a pixel that is
-already known, its anchor, and every user is turned back onto it.
+already known, its anchor, and every user is turned back onto it. A network analyser needs none.
 """
 
 import math
@@ -13,7 +13,7 @@ from accctl.arrays import Bools, Complexes, Floats
 from accctl.codebook.wiring import Wiring
 from accctl.dsp.estimate import ChannelEstimate
 from accctl.dsp.flags import Flag, listing
-from accctl.dsp.phases import align
+from accctl.dsp.phases import align, ramps
 from accctl.dsp.scoring import RateMeasurement
 from accctl.training.cover import cover, scattered
 from accctl.training.strategy import Batch, Probing
@@ -24,7 +24,7 @@ _STILL = 3e-4  # of the channel; less change than this in a sounding is no motio
 class Sounding(NamedTuple):
     """The channel of the whole array."""
 
-    channel: Complexes  # (pixels, users), over the noise; zero where a pixel was not heard
+    channel: Complexes  # (subcarriers, pixels, users), over the noise; zero if not heard
     variance: float  # of the error in an entry
     missed: list[int]  # live pixels that could not be tied to the others
     first: RateMeasurement  # its first dwell
@@ -42,9 +42,11 @@ class Sounding(NamedTuple):
         return [Flag("unsounded", words)] if self.missed else []
 
 
-def dwell_range(wiring: Wiring) -> tuple[int, int]:
+def dwell_range(wiring: Wiring, steady: bool = False) -> tuple[int, int]:
     """The dwells of a sounding with one anchor each, and its limit when anchors have faded."""
     plain, live = len(cover(wiring)), int(wiring.live.sum())
+    if steady:
+        return plain, 2 * plain
     anchored = math.ceil((live - 1) / (wiring.chains - 1)) if wiring.chains > 1 else live
     return max(plain, anchored), 2 * max(plain, anchored)
 
@@ -67,8 +69,8 @@ def sound(
     wiring: Wiring, first: RateMeasurement, samples: int
 ) -> Probing[RateMeasurement, Sounding]:
     """Go on from `first`, the measurement of `first_set`."""
-    partial, left = _PartialSounding(wiring, first.estimate), dwell_range(wiring)[1] - 1
-    last = first
+    partial, last = _PartialSounding(wiring, first.estimate), first
+    left = dwell_range(wiring, first.estimate.steady)[1] - 1
     while left and partial.waiting.any():
         planned = partial.plan(left)
         measurements = yield Batch([pixels for pixels, _ in planned], "sounding", samples)
@@ -81,10 +83,12 @@ def sound(
 class _PartialSounding:
     def __init__(self, wiring: Wiring, first: ChannelEstimate) -> None:
         self._wiring, self._variance = wiring, first.variance
-        self._channel = np.zeros((wiring.pixels, len(first.heard)), np.complex128)
+        self._channel = np.zeros((len(first.values), wiring.pixels, len(first.heard)), complex)
+        self._anchored = wiring.chains > 1 and not first.steady
         self._chain, self._noise = np.full(wiring.pixels, -1), np.zeros(wiring.pixels)
+        self._powers = np.zeros(self._channel.shape[1:])  # the mean over the band
         self._heard = np.zeros_like(first.heard)
-        self._order = visiting_order(wiring.pixels, wiring.chains - 1)
+        self._order = visiting_order(wiring.pixels, wiring.chains - self._anchored)
         self._shares = wiring.allowed / np.maximum(wiring.allowed.sum(axis=1, keepdims=True), 1)
         self._spoiled = np.zeros(wiring.pixels, np.bool_)  # failed as anchors
         self.waiting = wiring.live.copy()
@@ -118,9 +122,9 @@ class _PartialSounding:
 
     def _anchors(self, known: Bools, free: Bools, may_cost_dwells: bool) -> tuple[list[int], bool]:
         """One on which no user has faded and True, if any; otherwise the fewest that will do."""
-        if not self._heard.any() or self._wiring.chains < 2 or not known.any():
-            return [], self._wiring.chains < 2
-        powers = np.abs(self._channel[:, self._heard]) ** 2
+        if not (self._anchored and self._heard.any() and known.any()):
+            return [], not self._anchored
+        powers = self._powers[:, self._heard]
         usual = powers[known].mean(axis=0)
         enough = powers / np.clip(300 * self._variance, 0.02 * usual, 0.2 * usual)
         weakest = np.where(known, enough.min(axis=1), -1)
@@ -139,17 +143,18 @@ class _PartialSounding:
         return anchors, False
 
     def add(self, anchors: list[int], seen: ChannelEstimate) -> None:
-        rows, channel = np.array(seen.pixels), seen.centre
+        rows, channel = np.array(seen.pixels), seen.values
         if anchors:
-            found = channel[np.searchsorted(rows, anchors)]
-            if np.linalg.norm(found) < 0.1 * np.linalg.norm(self._channel[anchors]):
+            found = channel[:, np.searchsorted(rows, anchors)]
+            if np.linalg.norm(found) < 0.1 * np.linalg.norm(self._channel[:, anchors]):
                 self._spoiled[anchors] = True  # perhaps it fell on a dead chain this time
                 return
-            row_turns, user_turns = align(found, self._channel[anchors])
+            row_turns, user_turns = align(found, self._channel[:, anchors])
             # A common turn could go to either; no rate minds it, but a stored sounding's angles do.
-            channel = channel * user_turns * np.exp(1j * np.angle(row_turns.sum()))
+            channel = channel * (user_turns * ramps(row_turns.sum(axis=1, keepdims=True)))[:, None]
         new = self.waiting[rows]
-        self._channel[rows[new]], self._noise[rows[new]] = channel[new], seen.noise[new]
+        self._channel[:, rows[new]], self._noise[rows[new]] = channel[:, new], seen.noise[new]
+        self._powers[rows[new]] = np.mean(np.abs(channel[:, new]) ** 2, axis=0)
         self._chain[rows[new]] = np.array(seen.chains)[new]
         self._heard |= seen.heard
         self.waiting[rows] = False

@@ -13,7 +13,7 @@ import numpy as np
 from accctl.arrays import Complexes
 from accctl.codebook.wiring import Wiring
 from accctl.dsp.estimate import ChannelEstimate
-from accctl.dsp.phases import change
+from accctl.dsp.phases import change, slopes, user_turns
 from accctl.dsp.scoring import RateMeasurement
 from accctl.objectives.rate.sounding import Sounding, first_set, visiting_order
 from accctl.training.strategy import Batch, Probing, Problem
@@ -38,12 +38,12 @@ def sound_unbroken(
             return None
         runs.append(measurements)
     opening, closing = runs[0][0].estimate, runs[0][-1].estimate
-    channel = np.zeros((problem.wiring.pixels, len(opening.heard)), np.complex128)
+    channel = np.zeros((len(opening.values), problem.wiring.pixels, len(opening.heard)), complex)
     pieces = [_at_one_moment([one.estimate for one in run]) for run in runs]
     for run, values in zip(runs, pieces, strict=True):
-        turns = np.exp(1j * np.angle((pieces[0][0] * values[0].conj()).sum(axis=0)))
-        channel[np.array([one.estimate.pixels for one in run])] = values * turns
-    channel[list(first)] = (pieces[0][0] + pieces[0][-1]) / 2
+        turned = values * user_turns(values[0], pieces[0][0])
+        channel[:, np.array([one.estimate.pixels for one in run])] = turned.swapaxes(0, 1)
+    channel[:, list(first)] = (pieces[0][0] + pieces[0][-1]) / 2
     moved = change(pieces[0][-1], pieces[0][0], opening.variance + closing.variance).mean()
     lag_s = closing.clock_s - opening.clock_s
     middle_s = (opening.clock_s + runs[-1][-1].estimate.clock_s) / 2
@@ -62,12 +62,16 @@ def _sets(wiring: Wiring, spread: bool) -> list[tuple[int, ...]]:
 
 
 def _at_one_moment(estimates: list[ChannelEstimate]) -> Complexes:
-    """(dwells, rows, users), with every user's phase turned back to that of the first dwell."""
-    values = np.array([one.centre for one in estimates])
+    """(dwells, subcarriers, rows, users), with every user turned back to the first dwell."""
+    values = np.array([one.values for one in estimates])
     times = np.array([one.position for one in estimates]) - estimates[0].position
     weights = np.array([one.heard for one in estimates]) + 1e-9
     frequencies = np.average([one.frequencies for one in estimates], axis=0, weights=weights)
-    turned = (values[-1] * values[0].conj()).sum(axis=0) * np.exp(-1j * frequencies * times[-1])
-    frequencies += np.angle(turned) / times[-1]
-    aligned: Complexes = values * np.exp(-1j * np.outer(times, frequencies))[:, None, :]
+    turned = (values[-1] * values[0].conj()).sum(axis=1) * np.exp(-1j * frequencies * times[-1])
+    drift = np.zeros(turned.shape)
+    if len(turned) > 1:  # a transmitter's clock is off too, so its delay drifts
+        drift = np.outer(np.arange(len(turned)) - (len(turned) - 1) / 2, slopes(turned))
+    drift += np.angle((turned * np.exp(-1j * drift)).sum(axis=0))
+    turns = np.exp(-1j * np.multiply.outer(times, frequencies + drift / times[-1]))
+    aligned: Complexes = values * turns[:, :, None]
     return aligned
