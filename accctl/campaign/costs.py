@@ -11,6 +11,7 @@ from accctl.errors import InputError
 from accctl.runner.trainer import Trainer
 
 _DWELL_BYTES, _STEP_BYTES = 900, 16_000
+_NUMBER_BYTES = 20  # in a decision's JSON
 
 
 class Costs(NamedTuple):
@@ -50,11 +51,15 @@ def _of_a_step(trainer: Trainer, plan: Plan) -> Floats:
     sounding_bytes = (
         16 * bench.wiring.pixels * trainer.strategies[trainer.strategy_name()].stored_values
     )
+    step_bytes = _STEP_BYTES + sounding_bytes
+    if (subcarriers := len(objective.subcarriers_hz)) > 1:  # each has a frequency, and its levels
+        levels = max(strategy.stored_values for strategy in trainer.strategies.values())
+        step_bytes += _NUMBER_BYTES * (subcarriers + levels)
     return np.array(
         [
             dwells,
             np.maximum(dwells * dwell_s, plan.file.interval_s),
-            dwells * dwell_bytes + _STEP_BYTES + sounding_bytes,
+            dwells * dwell_bytes + step_bytes,
             dwells * [2, 2 * chains],
         ]
     )

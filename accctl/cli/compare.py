@@ -71,15 +71,14 @@ def compare(
 
 
 def _plot(trainer: "Trainer", last: "Decision", path: Path) -> None:
-    from accctl.dsp.kernel import sum_rates
     from accctl.plots import save
-    from accctl.plots.landscape import landscape
+    from accctl.plots.landscape import sounded_landscape
 
     if (sounded := last.choice.sounded) is None:
         sounded = trainer.train("sounded").choice.sounded
     assert sounded is not None
-    rates = sum_rates(sounded[0], trainer.problem.codebook)
-    rates[~trainer.problem.routable] = float("nan")
     title = "Every codeword on the sounded channel" + " (simulated)" * trainer.bench.simulated
-    save(landscape(trainer.problem.codebook, rates, title), path)
+    save(
+        sounded_landscape(trainer.problem.codebook, trainer.problem.routable, sounded, title), path
+    )
     note(f"Wrote {path}")

@@ -12,7 +12,7 @@ from accctl.cli.output import print_json, say
 def export(
     folder: Annotated[Path, Argument(metavar="DIR", help="The run's folder.")],
     file: Annotated[Path, Argument(metavar="FILE", help="The .csv, .mat or .npz to write.")],
-    table: Annotated[str, Option(help="decisions, dwells or faults.")] = "decisions",
+    table: Annotated[str, Option(help="decisions, dwells, faults or subcarriers.")] = "decisions",
     bom: Annotated[
         bool, Option("--bom", help="Mark a CSV as UTF-8, for opening in Excel by double click.")
     ] = False,

@@ -34,6 +34,8 @@ class Decision(_Map):
     sequenced: int
     sum_rate: float | None
     sinr_db: list[float] | None
+    subcarriers_hz: list[float] | None
+    sinr_db_by_subcarrier: list[list[float]] | None
     angles_deg: list[float] | None
     warnings: list[dict[str, str]]
     untested: list[str]

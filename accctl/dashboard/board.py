@@ -75,7 +75,7 @@ class Board:
             self._problem = problem
 
     def view(self, since: float = 0.0) -> dict[str, Any]:
-        """All of it, but `scan` and `decision` only if they changed after the view at `since`."""
+        """All of it, but `scan`, `decision` and `band` only if they changed after `since`."""
         with self._lock:
             now = time.monotonic()
             view = {
@@ -97,7 +97,8 @@ class Board:
             if self._changed["scan"] >= since:
                 view["scan"] = self._scan.view()
             if self._changed["decision"] >= since:
-                view["decision"] = self._decision
+                band = self._display.band(self._decision) if self._decision else None
+                view |= {"decision": self._decision, "band": band and band._asdict()}
             return view
 
     def _alive(self) -> bool:

@@ -95,6 +95,15 @@ class LevelsPanel(NamedTuple):
     red_below_db: float | None = None
 
 
+class BandPanel(NamedTuple):
+    """A decision's levels over frequency, for the live page, the report and `export`."""
+
+    title: str
+    each: str  # what a curve belongs to
+    subcarriers_hz: Sequence[float]  # from the carrier
+    curves_db: Sequence[Sequence[float]]
+
+
 class Display:
     """The display of any objective, from its `utility`. An objective overrides what it likes.
 
@@ -192,6 +201,10 @@ class Display:
 
     def levels(self, held: Map | None, decision: Map | None) -> LevelsPanel | None:
         """`held` is the latest measurement of the chosen pixels. None leaves the panel out."""
+        return None
+
+    def band(self, decision: Map) -> BandPanel | None:
+        """None leaves the panel out."""
         return None
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from accctl.arrays import Floats
+from accctl.arrays import Bools, Complexes, Floats
 from accctl.codebook import Codebook
 
 _PARAMETERS = {
@@ -18,6 +18,18 @@ _PARAMETERS = {
     "MHA": "Mirrored",
     "own": "Row of the file",
 }
+
+
+def sounded_landscape(
+    codebook: Codebook, routable: Bools, channel: Complexes, title: str
+) -> Figure:
+    """`channel` is (pixels, users) or (subcarriers, pixels, users). Rates are the band's mean."""
+    from accctl.dsp.kernel import sum_rates  # slow to load, and most reports do without
+
+    band = channel.reshape(-1, *channel.shape[-2:])
+    rates = sum(sum_rates(one, codebook) for one in band) / len(band)
+    title += f", mean over {len(band)} subcarriers" * (len(band) > 1)
+    return landscape(codebook, np.where(routable, rates, np.nan), title)
 
 
 def landscape(codebook: Codebook, rates: Floats, title: str) -> Figure:

@@ -101,6 +101,22 @@ def per_user(rows: Sequence[Sequence[float]], quantity: str) -> Figure:
     return _with_legend(figure, axes)
 
 
+def over_band(
+    offsets_hz: Sequence[float], curves_db: Sequence[Sequence[float]], each: str
+) -> Figure:
+    """Past ten curves, which colours can tell apart, each is a row of an image."""
+    offsets_mhz, few = np.array(offsets_hz) / 1e6, len(curves_db) <= 10
+    figure, axes = _figure("MHz from the carrier", "dB" if few else each.capitalize())
+    if few:
+        for number, curve_db in enumerate(curves_db):
+            axes.plot(offsets_mhz, curve_db, linewidth=1.2, label=f"{each.capitalize()} {number}")
+        return _with_legend(figure, axes)
+    mesh = axes.pcolormesh(offsets_mhz, range(len(curves_db)), curves_db, rasterized=True)
+    figure.colorbar(mesh, label="dB")
+    axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+    return figure
+
+
 def pixel_use(shares: Floats) -> Figure:
     figure, axes = _figure("Pixel", "Chosen in % of steps")
     edges = np.arange(len(shares) + 1) - 0.5

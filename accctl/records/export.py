@@ -17,7 +17,7 @@ from accctl.records.export_tables import TABLES, columns, rows
 from accctl.records.reader import Run
 from accctl.storage.writing import new_file
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # 1 wherever `soundings` has no axis of subcarriers
 
 
 def export(run: Run, path: Path, table: str = "decisions", bom: bool = False) -> dict[str, Any]:
@@ -32,8 +32,10 @@ def export(run: Run, path: Path, table: str = "decisions", bom: bool = False) ->
         else:
             soundings = Soundings(run) if table == "decisions" else None
             arrays = table_arrays(columns(run, table), rows(run, table))
-            arrays |= {"sounding_steps": soundings.steps} if soundings else {}
-            arrays["format_version"] = np.array(FORMAT_VERSION)
+            arrays |= soundings.labels() if soundings else {}
+            arrays["format_version"] = np.array(
+                FORMAT_VERSION if soundings and soundings.wide else 1
+            )
             (_write_mat if ending == ".mat" else _write_npz)(stream, arrays, soundings)
             count = len(arrays["step"])
     return {"file": str(path), "format": ending[1:], "table": table, "rows": count}

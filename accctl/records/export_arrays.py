@@ -33,19 +33,31 @@ def table_arrays(columns: dict[str, Kind], rows: Iterator[Row]) -> dict[str, Arr
 class Soundings:
     """A run's (sounding, pixels, users) array, with NaN where one is smaller than the rest.
 
+    If any has subcarriers, it is (sounding, subcarriers, pixels, users), and a flat one has one.
     Minutes of tracking make gigabytes of it, so it is read one sounding at a time.
     """
 
     def __init__(self, run: Run) -> None:
         self._run, shapes = run, run.sounding_shapes()
-        self.steps = np.array(list(shapes), np.int64)
-        self.shape = (len(shapes), *map(max, zip((0, 0), *set(shapes.values()), strict=True)))
+        self._steps = np.array(list(shapes), np.int64)
+        self.wide = any(len(shape) == 3 for shape in shapes.values())
+        axes = 3 if self.wide else 2
+        sizes = {(1, *shape)[-axes:] for shape in shapes.values()}
+        self.shape = (len(shapes), *map(max, zip((0,) * axes, *sizes, strict=True)))
         self.nbytes = 16 * math.prod(self.shape)
+
+    def labels(self) -> dict[str, Array]:
+        """The arrays that say what each sounding is of."""
+        if not self.wide:
+            return {"sounding_steps": self._steps}
+        bands = [self._run.subcarriers_hz(step) for step in self._steps.tolist()]
+        rows = [np.zeros((1, 1)) if band is None else band[None] for band in bands]
+        return {"sounding_steps": self._steps, "sounding_subcarriers_hz": _joined(rows)}
 
     def __iter__(self) -> Iterator[Array]:
         for _, channel in self._run.soundings():
             padded = np.full(self.shape[1:], np.nan, "<c16")
-            padded[tuple(map(slice, channel.shape))] = channel
+            padded[tuple(map(slice, (1, *channel.shape)[-padded.ndim :]))] = channel
             yield padded
 
     def whole(self) -> Array:

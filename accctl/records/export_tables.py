@@ -30,6 +30,7 @@ _COLUMNS = {
         part setup
     """,
     "faults": "step time code message at_ns",
+    "subcarriers": "step time user subcarrier_hz sinr_db",
 }
 _TEXTS = """
     time label strategy objective mask family estimator warnings reason calibration stage iq code
@@ -43,7 +44,7 @@ _KINDS: dict[str, Kind] = {
     **dict.fromkeys(_TEXTS.split(), "text"),
     **dict.fromkeys(_LISTS.split(), "list"),
 }
-_NO_COLUMN = {"stream", "settings", "truth"}  # of a decision
+_NO_COLUMN = {"stream", "steady", "settings", "truth"}  # of a decision
 
 TABLES = tuple(_COLUMNS)
 
@@ -65,6 +66,8 @@ def columns(run: Run, table: str) -> dict[str, Kind]:
             if new := _filled(dwell, dwell.keys() - known):
                 _note_kinds(found, new)
                 known.update(found)
+    elif table == "subcarriers":
+        fixed["sinr_db"] = "number"
     every = list((fixed | found).items())
     return dict([*every[:4], *swept.items(), *every[4:]])
 
@@ -77,6 +80,9 @@ def rows(run: Run, table: str) -> Iterator[Row]:
         for dwell in run.dwells():
             time, codes = iso_time(dwell["captured_ns"]), codes_text(dwell["warnings"])
             yield dwell | {"time": time, "warnings": codes}
+    elif table == "subcarriers":
+        for decision in run.decisions():
+            yield from _by_subcarrier(decision)
     else:
         for fault in run.faults():
             yield fault | {"time": iso_time(fault["at_ns"])}
@@ -97,6 +103,14 @@ def _flat_decision(decision: Row) -> Row:
         "untested": " ".join(decision.get("untested", ())),
         "calibration": (decision["calibration"] or {}).get("id"),
     }
+
+
+def _by_subcarrier(decision: Row) -> Iterator[Row]:
+    if band := display_of(decision["objective"]).band(decision):
+        head = {"step": decision["step"], "time": iso_time(decision["decided_ns"])}
+        for user, curve_db in enumerate(band.curves_db):
+            for offset_hz, level_db in zip(band.subcarriers_hz, curve_db, strict=True):
+                yield head | {"user": user, "subcarrier_hz": offset_hz, "sinr_db": level_db}
 
 
 def _filled(row: Row, keys: set[str]) -> list[tuple[str, Any]]:

@@ -14,7 +14,6 @@ from accctl.arrays import Complexes
 from accctl.config.bench import BenchConfig
 from accctl.dsp.snapshot import Snapshot
 from accctl.errors import InputError
-from accctl.records.layout import FORMAT_VERSION
 from accctl.storage.writing import new_file
 
 _ITEM = np.dtype("<c8")
@@ -52,9 +51,7 @@ class IqWriter:
             "core:sample_rate": self._config.frontend.sample_rate_hz,
             "core:num_channels": self._config.array.chains,
             "core:recorder": "accctl",
-            "core:extensions": [
-                {"name": "accctl", "version": f"{FORMAT_VERSION}.0.0", "optional": True}
-            ],
+            "core:extensions": [{"name": "accctl", "version": "1.0.0", "optional": True}],
         }
         meta = {"global": head, "captures": self._captures, "annotations": []}
         with new_file(self._stem.with_suffix(".sigmf-meta"), replace=True) as stream:

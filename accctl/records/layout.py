@@ -3,6 +3,9 @@
 Work is stored in parts, and a step is a part that ends in a decision. A transaction holds whole
 parts. They share at most one IQ recording, which is named after the first of them and is complete
 on disk before they are committed.
+
+A run has the lowest format that holds it, so that older releases open all that they can: it begins
+as format 1, and becomes format 2 in the transaction of its first sounding with subcarriers.
 """
 
 import re
@@ -15,7 +18,7 @@ from typing import Any
 from accctl.storage.database import open_database
 from accctl.storage.ledger import whole
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 DATABASE, LOCK, INPUTS, IQ = "run.sqlite", "writer.lock", "inputs", "iq"
 
 Rows = dict[str, list[tuple[Any, ...]]]  # by table
@@ -57,7 +60,8 @@ CREATE INDEX faults_of_step ON faults (step);
 def connect(folder: Path, write: bool) -> sqlite3.Connection:
     """A reader also sees the rows that wait for another program's lock to go."""
     path = folder / DATABASE
-    database = open_database(path, "run", _KIND, FORMAT_VERSION, _SCHEMA if write else None)
+    schema = _SCHEMA if write else None
+    database = open_database(path, "run", _KIND, FORMAT_VERSION, schema, schema_version=1)
     return database if write else whole(database, path, insert)
 
 
@@ -67,11 +71,31 @@ def insert(database: sqlite3.Connection, new: Rows) -> None:
         database.execute("DELETE FROM run")
     for table in _TABLES:
         rows = new.get(table, [])
+        if table == "soundings" and rows:
+            rows = _fit_soundings(database, rows)
         # Many rows a statement: SQLite lets go of the GIL for each, and getting it back is slow.
         for first in range(0, len(rows), _ROWS):
             some = rows[first : first + _ROWS]
             places = ", ".join([f"({', '.join('?' * len(some[0]))})"] * len(some))
             database.execute(f"INSERT INTO {table} VALUES {places}", [*chain(*some)])
+
+
+def _fit_soundings(
+    database: sqlite3.Connection, rows: list[tuple[Any, ...]]
+) -> list[tuple[Any, ...]]:
+    """Only a row with subcarriers has the fourth column, so that format 1 cannot take it in."""
+    if not has_subcarriers(database):
+        if all(len(row) == 3 for row in rows):
+            return rows
+        assert database.in_transaction  # its decision came first
+        # Float64 offsets from the carrier. With them, `channel` is (subcarriers, pixels, users).
+        database.execute("ALTER TABLE soundings ADD COLUMN subcarriers_hz BLOB")
+        database.execute("PRAGMA user_version = 2")
+    return [(*row, None)[:4] for row in rows]
+
+
+def has_subcarriers(database: sqlite3.Connection) -> bool:
+    return bool(database.execute("PRAGMA user_version").fetchone()[0] >= 2)
 
 
 def iq_name(part: int) -> str:

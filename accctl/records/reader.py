@@ -10,7 +10,7 @@ from typing import Any, Self
 import msgpack
 import numpy as np
 
-from accctl.arrays import Complexes
+from accctl.arrays import Complexes, Floats
 from accctl.config.bench import BenchConfig
 from accctl.config.settings import validate
 from accctl.errors import InputError
@@ -30,6 +30,7 @@ class Run:
         self._database.execute("BEGIN")
         #: `kind`, `label`, `created_ns`; for a campaign, `plan` and its number of `steps` too.
         self.facts = {key: json.loads(value) for key, value in self._rows("SELECT * FROM run")}
+        self._band = "subcarriers_hz" if layout.has_subcarriers(self._database) else "NULL"
 
     def __enter__(self) -> Self:
         return self
@@ -51,6 +52,11 @@ class Run:
         return validate(
             BenchConfig, tomllib.loads(text), str(self.folder), self.folder / layout.INPUTS
         )
+
+    def carrier_hz(self, setup: int) -> float:
+        """Unlike `config`, it needs nothing that the bench names."""
+        ((text,),) = self._rows("SELECT bench FROM setups WHERE id = ?", setup)
+        return float(tomllib.loads(text)["array"]["carrier_hz"])
 
     def decisions(self, step: int | None = None) -> Iterator[dict[str, Any]]:
         """Each with its `step`, `setup`, count of `faults`, `repeat`, `label` and `settings`."""
@@ -86,16 +92,38 @@ class Run:
             yield dict(zip(("step", "at_ns", "code", "message"), row, strict=True))
 
     def soundings(self, step: int | None = None) -> Iterator[tuple[int, Complexes]]:
-        """Steps and their (pixels, users) channels, where |h|^2 is the SNR of a sample."""
-        for number, pixels, data in self._rows(
-            f"SELECT * FROM soundings {_of_step(step)} ORDER BY step"
-        ):
-            yield number, np.frombuffer(data, "<c16").reshape(pixels, -1).copy()
+        """Steps and their channels, where |h|^2 is the SNR.
 
-    def sounding_shapes(self) -> dict[int, tuple[int, int]]:
-        """The (pixels, users) of each sounded step, without reading the channels."""
-        query = "SELECT step, pixels, length(channel) / 16 / pixels FROM soundings ORDER BY step"
-        return {step: (pixels, users) for step, pixels, users in self._rows(query)}
+        Each is (pixels, users), or (subcarriers, pixels, users) if its step has `subcarriers_hz`.
+        """
+        shapes = self.sounding_shapes(step)
+        query = f"SELECT step, channel FROM soundings {_of_step(step)} ORDER BY step"
+        for number, data in self._rows(query):
+            yield number, np.frombuffer(data, "<c16").reshape(shapes[number]).copy()
+
+    def sounding_shapes(self, step: int | None = None) -> dict[int, tuple[int, ...]]:
+        """The shape of each sounded step's channel, without reading it."""
+        query = f"""
+            SELECT step, length({self._band}) / 8, pixels, length(channel)
+            FROM soundings {_of_step(step)} ORDER BY step
+        """
+        shapes: dict[int, tuple[int, ...]] = {}
+        for number, subcarriers, pixels, size in self._rows(query):
+            users, rest = divmod(size, 16 * max(pixels, 1) * (subcarriers or 1))
+            if rest or not users:
+                raise InputError(
+                    f"{self.folder / layout.DATABASE} is damaged: "
+                    f"the sounding of step {number} does not fit its pixels and subcarriers"
+                )
+            shapes[number] = (subcarriers, pixels, users) if subcarriers else (pixels, users)
+        return shapes
+
+    def subcarriers_hz(self, step: int) -> Floats | None:
+        """Of a step's sounding, from the carrier. None if it is flat."""
+        for (data,) in self._rows(f"SELECT {self._band} FROM soundings {_of_step(step)}"):
+            if data:
+                return np.frombuffer(data, "<f8").copy()
+        return None
 
     def _rows(self, query: str, *values: Any) -> Iterator[Any]:
         try:

@@ -16,6 +16,7 @@ from accctl.bench.results import Decision, Dwell, Fault
 from accctl.config.bench import BenchConfig
 from accctl.dsp.snapshot import Snapshot
 from accctl.errors import AccctlError, InputError
+from accctl.records.sounded import is_steady
 from accctl.records.store import DwellRow, Store
 from accctl.records.writer import Job, Writer
 from accctl.storage.trouble import lacks_room
@@ -24,6 +25,7 @@ log = logging.getLogger(__name__)
 
 _BATCH_DWELLS, _BATCH_BYTES = 2000, 2**20
 _DWELL_BYTES, _DECISION_BYTES = 2**11, 2**15  # about what their maps take in memory
+_SUBCARRIER_BYTES = 2**9  # what each adds to a decision's
 _CHECKS_S, _CHECKS_WITH_IQ_S = 1.0, 30.0  # the longest part of checks; with IQ, each is a file
 
 
@@ -112,11 +114,17 @@ class Recorder(Observer):
 
     def on_decision(self, decision: Decision) -> None:
         sounded, context = decision.choice.sounded, self.context | {"stream": self._stream}
-        size_bytes = _DECISION_BYTES + (0 if sounded is None else sounded.nbytes)
+        as_map, band_hz = decision.as_map(), None
+        size_bytes = _DECISION_BYTES + _SUBCARRIER_BYTES * len(as_map.get("subcarriers_hz") or ())
+        if sounded is not None:
+            size_bytes += sounded.nbytes
+            context |= {"steady": True} if is_steady(decision) else {}
+            if len(offsets_hz := decision.problem.objective.subcarriers_hz) > 1:
+                band_hz = offsets_hz
         while self._unsaved and self._unsaved[0][0] < self._store.saved_steps:
             self._unsaved.popleft()
-        self._unsaved.append((self.steps, as_map := decision.as_map()))
-        work = partial(self._store.add_decision, as_map, context, sounded)
+        self._unsaved.append((self.steps, as_map))
+        work = partial(self._store.add_decision, as_map, context, sounded, band_hz)
         self._writer.submit(self._gathered())
         self._writer.submit(Job(work, size_bytes, ends_part=True))
         self.steps, self._stream = self.steps + 1, None

@@ -29,7 +29,8 @@ def replay(run: Run, step: int, strategy: str | None) -> dict[str, Any]:
         if dwells[0]["iq"] is not None:
             result["dwells"] = list(_measured(run, trainer.objective, dwells))
         for _, channel in run.soundings(step):
-            result["choice"] = _chosen(trainer, channel[None], strategy or decision["strategy"])
+            band = channel.reshape(-1, *channel.shape[-2:])
+            result["choice"] = _chosen(trainer, band, strategy or decision["strategy"])
     if result["choice"] is None and (strategy or result["dwells"] is None):
         raise InputError(f"step {step} has no sounding" + ("" if strategy else ", and no IQ"))
     return result

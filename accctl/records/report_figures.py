@@ -11,7 +11,7 @@ from accctl.errors import InputError
 from accctl.objectives import display_of
 from accctl.objectives.display import Quantity
 from accctl.plots import run as plots
-from accctl.plots.landscape import landscape
+from accctl.plots.landscape import sounded_landscape
 from accctl.plots.spectrum import spectrum
 from accctl.records.reader import Run
 from accctl.records.report_digest import Digest, Setting, mean_and_spread
@@ -121,6 +121,11 @@ def _of_last_steps(run: Run, digest: Digest) -> Captioned:
     if located := next((decision for decision, display in latest if display.has_spectrum), None):
         yield "The last angle spectrum", spectrum([located], f"Step {located['step']}")
     for decision, display in latest:
+        if band := display.band(decision):
+            caption = f"{band.title} in step {decision['step']}"
+            yield caption, plots.over_band(band.subcarriers_hz, band.curves_db, band.each)
+            break
+    for decision, display in latest:
         if display.has_landscape and (figure := _landscape(run, decision)):
             yield "The rate of every codeword on the last sounded channel", figure
             return
@@ -133,16 +138,13 @@ def _of_last_steps(run: Run, digest: Digest) -> Captioned:
 
 def _landscape(run: Run, decision: dict[str, Any]) -> Figure | None:
     for step, channel in run.soundings(decision["step"]):
-        from accctl.dsp.kernel import sum_rates  # slow to load, and most runs do without
-
         try:
             config = run.config(decision["setup"])
             codebook = config.build_codebook()
             routable = config.build_wiring().routable(codebook)
         except InputError:  # the database was copied without its inputs
             return None
-        rates = np.where(routable, sum_rates(channel, codebook), np.nan)
-        return landscape(codebook, rates, f"Step {step}")
+        return sounded_landscape(codebook, routable, channel, f"Step {step}")
     return None
 
 

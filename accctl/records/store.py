@@ -14,7 +14,7 @@ import numpy as np
 import tomli_w
 from filelock import FileLock, Timeout
 
-from accctl.arrays import Complexes
+from accctl.arrays import Complexes, Floats
 from accctl.bench.results import Fault
 from accctl.config.bench import BenchConfig
 from accctl.dsp.snapshot import Snapshot
@@ -107,13 +107,18 @@ class Store:
         self._rows["faults"].append((None, step, fault.at_ns, fault.code, fault.message))
 
     def add_decision(
-        self, decision: dict[str, Any], context: dict[str, Any], sounded: Complexes | None
+        self,
+        decision: dict[str, Any],
+        context: dict[str, Any],
+        sounded: Complexes | None,
+        subcarriers_hz: Floats | None = None,
     ) -> None:
         row = (self.steps, self._part, json.dumps(context), json.dumps(decision))
         self._rows["decisions"].append(row)
         if sounded is not None:
-            channel = (self.steps, sounded.shape[1], np.asarray(sounded, "<c16").tobytes())
-            self._rows["soundings"].append(channel)
+            channel = (self.steps, sounded.shape[-2], np.asarray(sounded, "<c16").tobytes())
+            band = () if subcarriers_hz is None else (np.asarray(subcarriers_hz, "<f8").tobytes(),)
+            self._rows["soundings"].append(channel + band)
         self.end_part()
         self.steps += 1
 

@@ -7,11 +7,17 @@ from accctl.errors import AccctlError, InputError
 
 
 def open_database(
-    path: Path, what: str, kind: int, version: int, schema: str | None = None
+    path: Path,
+    what: str,
+    kind: int,
+    version: int,
+    schema: str | None = None,
+    schema_version: int | None = None,
 ) -> sqlite3.Connection:
     """Open for writing, and create it from `schema` if it is new; with no schema, only read.
 
     `kind` is SQLite's application id, and `version` the newest format that the caller knows.
+    A new file has that format, unless `schema_version` is an earlier one.
     """
     database = None
     try:
@@ -22,7 +28,8 @@ def open_database(
             database = sqlite3.connect(path, check_same_thread=False)
             if _is_empty(database):
                 database.execute("PRAGMA journal_mode = WAL")
-                marks = f"PRAGMA application_id = {kind}; PRAGMA user_version = {version};"
+                first = schema_version or version
+                marks = f"PRAGMA application_id = {kind}; PRAGMA user_version = {first};"
                 database.executescript(f"BEGIN IMMEDIATE; {schema} {marks} COMMIT;")
             database.execute("PRAGMA synchronous = NORMAL")
         if _pragma(database, "application_id") != kind:

@@ -159,7 +159,7 @@ def test_format_one_opens_whole(first_format):
 
 def test_a_newer_format_is_refused_by_name(first_format):
     with closing(sqlite3.connect(first_format / "run.sqlite")) as database:
-        database.execute("PRAGMA user_version = 2")
+        database.execute("PRAGMA user_version = 3")
     for attempt in (lambda: Run(first_format), lambda: record(first_format, array=SMALL)):
-        with pytest.raises(InputError, match="run format 2, and this accctl reads up to 1"):
+        with pytest.raises(InputError, match="run format 3, and this accctl reads up to 2"):
             attempt()

@@ -1,6 +1,7 @@
 // Asks the dashboard for its view, draws it, and asks again.
 
 import * as array from "./array.js";
+import * as band from "./band.js";
 import { levels, users } from "./bars.js";
 import * as beam from "./beam.js";
 import * as controls from "./controls.js";
@@ -9,7 +10,7 @@ import * as scan from "./scan.js";
 import * as words from "./words.js";
 
 const PAUSE_MS = 150, RETRY_MS = 1000, PATIENCE_MS = 4000;
-const panels = [array, scan, history, beam, users, levels];
+const panels = [array, scan, history, band, beam, users, levels];
 
 async function ask(since) {
   try {

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from accctl.objectives.display import (
     Average,
+    BandPanel,
     Bars,
     Block,
     Display,
@@ -32,7 +33,7 @@ class RateDisplay(Display):
 
     rank = 0
     headings = ("Bit/s/Hz", "True", "Of the best codeword", "Of fixed")
-    unexported = ("combiners",)
+    unexported = ("combiners", "sinr_db_by_subcarrier")
     search_label = _SUM_RATE
     has_landscape = True
     averages: Mapping[str, Average] = {
@@ -59,6 +60,9 @@ class RateDisplay(Display):
             f"SINR, dB:  {' '.join(f'{value:.1f}' for value in decision['sinr_db'])}",
             f"Sum rate:  {rate}, measured afresh on these pixels",
         ]
+        if len(band := decision.get("subcarriers_hz") or ()) > 1:
+            span = f"{len(band)} subcarriers across {(max(band) - min(band)) / 1e6:.4g} MHz"
+            blocks += [f"Band:      the rate is the mean over {span}"]
         if decision["objective"] != "sum-rate":
             blocks += [f"Utility:   {decision['utility']:.2f} bit/s/Hz ({decision['objective']})"]
         if untested := [_UNTESTED.get(code, code) for code in decision.get("untested", ())]:
@@ -124,3 +128,8 @@ class RateDisplay(Display):
 
     def levels(self, held: Map | None, decision: Map | None) -> LevelsPanel:
         return LevelsPanel("SINR", "user", held["sinr_db"] if held else (), red_below_db=0)
+
+    def band(self, decision: Map) -> BandPanel | None:
+        if not (curves_db := decision.get("sinr_db_by_subcarrier")):
+            return None
+        return BandPanel("SINR over frequency", "user", decision["subcarriers_hz"], curves_db)
