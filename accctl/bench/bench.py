@@ -52,7 +52,8 @@ class Bench:
         #: When the route was last closed, or found to be closed already, by `now_s`.
         self.latched_s = 0.0
         self.sequences: Sequences | None = None
-        if self.switch_link.sequences:
+        # A sequence is cut from unbroken samples, which a sweeping front-end does not give.
+        if self.switch_link.sequences and self.frontend_link.abilities.sweep is None:
             self.sequences = Sequences(self.switch_link, self.frontend_link, config)
 
     def __enter__(self) -> Self:

@@ -101,6 +101,7 @@ class Frontend(Protocol):
 
         A gap or an overflow among them raises DeviceError with the code "gap". A driver that
         cannot always vouch for their age has a `doubt` attribute: None, or the reason in words.
+        A driver whose `abilities` state a `sweep` rounds `samples` to whole sweeps.
         """
 
     def close(self) -> None:

@@ -28,6 +28,8 @@ class FrontendLink(Link):
     def flags(self) -> tuple[Flag, ...]:
         """Of the last samples."""
         doubt = getattr(self._frontend, "doubt", None)  # optional, in docs/testing.md
+        if isinstance(doubt, Flag):
+            return (doubt,)
         return (Flag("unsteady-stream", doubt),) if doubt else ()
 
     def wait(self, seconds: float) -> None:

@@ -86,6 +86,11 @@ class Calibrator:
         return flags
 
     def check_target(self) -> None:
+        if self._bench.frontend_link.abilities.sweep is not None:
+            raise InputError(
+                "a calibration listens to a source, which takes a radio's samples; rates need "
+                "none, and a network analyser is calibrated at its own front panel"
+            )
         if self._file is None:
             raise InputError("name the file to keep it in, as file under [calibration]")
         if not self._file.parent.is_dir():

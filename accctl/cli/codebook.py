@@ -91,7 +91,7 @@ def _rate_kept(config: "BenchConfig", book: "Codebook", routable: "Bools") -> fl
     shares = []
     for seed in range(1 if config.sim.channel else _SCENES):
         keys = {"training.objective": "sum-rate", "training.weights": None, "sim.seed": seed}
-        scene = Bench(on_simulator(config.changed(keys))).simulator
+        scene = Bench(on_simulator(config.changed(keys | {"frontend.profile": None}))).simulator
         assert scene is not None
         rates = sum_rates(scene.true_channel(), book)
         shares.append(float(rates[routable].max() / max(rates.max(), 1e-300)))

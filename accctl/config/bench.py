@@ -112,7 +112,8 @@ class FrontendSection(DriverSection):
 
     sample_rate_hz: Frequency = 1e6
     full_scale: Positive | None = None
-    address: str | None = None  # a ZeroMQ address, or a radio's device arguments
+    address: str | None = None  # a ZeroMQ address, a radio's device arguments, or an analyser's
+    profile: Annotated[NameOrPath, name_or_path("profile")] | None = None
     timeout_s: Timeout = 2.0
     socket: Annotated[str, one_of("socket", ["pub", "push"])] = "pub"
     tags: bool = True
@@ -298,7 +299,10 @@ class BenchConfig(Section):
 
 
 def on_simulator(config: BenchConfig) -> BenchConfig:
-    """The same bench with the default drivers, which need no device."""
+    """The same bench with the default drivers, which need no device.
+
+    A front-end with a profile stays, since only it can say what its samples mean.
+    """
     defaults = DriverSection().model_dump()
-    tables = ("switch", "frontend")
+    tables = ("switch",) if config.frontend.profile else ("switch", "frontend")
     return config.changed({f"{t}.{key}": defaults[key] for t in tables for key in defaults})

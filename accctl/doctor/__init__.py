@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Iterator
 
 from accctl.config.bench import BenchConfig
-from accctl.doctor import delay, devices, sequencer, signals
+from accctl.doctor import delay, devices, sequencer, signals, sweeps
 from accctl.errors import DeviceError
 from accctl.finding import Finding
 from accctl.runner.trainer import Trainer
@@ -21,6 +21,7 @@ def examine(config: BenchConfig, on_progress: Callable[[int, int], None]) -> Ite
     if any(finding.verdict == "fail" for finding in identities):
         return
     sets, samples = cover(bench.wiring), trainer.problem.objective.samples
+    sweep, contrast = bench.frontend_link.abilities.sweep, contrasting(bench.wiring)
     try:
         with (
             session.opened(),
@@ -32,11 +33,15 @@ def examine(config: BenchConfig, on_progress: Callable[[int, int], None]) -> Ite
             ),
         ):
             yield from devices.exchanges(bench, sets[0])
-            if bench.simulator is None:
+            if sweep is not None:
+                yield from sweeps.describe(bench, sweep)
+                finding, shortfall_s = sweeps.delay(bench, sweep, *contrast)
+            elif bench.simulator is None:
                 yield devices.sample_rate(bench)
             if bench.sequences is not None:
                 yield from sequencer.check(bench, bench.sequences, samples)
-        finding, shortfall_s = delay.check(bench, *contrasting(bench.wiring), samples)
+        if sweep is None:
+            finding, shortfall_s = delay.check(bench, *contrast, samples)
         yield finding
         bench.settle_s += shortfall_s  # or stale samples would blame the wrong pixels
         with session.opened():
@@ -47,7 +52,7 @@ def examine(config: BenchConfig, on_progress: Callable[[int, int], None]) -> Ite
             for flag in session.calibrator.flags():
                 yield Finding("calibration", "warn", flag.message, "Run `accctl calibrate`.")
     except DeviceError as error:
-        yield devices.failure(error)
+        yield devices.failure(bench, error)
 
 
 def _costs(trainer: Trainer, dwell_s: float) -> Iterator[Finding]:

@@ -31,13 +31,25 @@ _FRONTEND_CURES = {
     "garbage": "Check frontend.tags, and that the sink's vector length is array.chains.",
     "refused": "Check the sample rate, channels, gain and antenna against the radio.",
 }
+_ANALYSER_CURES = {
+    "link-lost": "Check the power, the cable, frontend.address, and that its remote server is on.",
+    "timeout": "Check frontend.address and frontend.profile, and its trigger settings.",
+    "garbage": "Check frontend.profile and the cable.",
+    "wrong-device": "Check frontend.address and frontend.profile.",
+    "readback": "Check array.carrier_hz and pilots.bandwidth_hz against its range, and leave its "
+    "front panel alone.",
+    "refused": "Close any other program that uses it. Check that it has a port for every user "
+    "and chain, and the values under frontend.options.",
+}
 
 
-def failure(error: DeviceError) -> Finding:
+def failure(bench: Bench, error: DeviceError) -> Finding:
     while isinstance(error.__cause__, DeviceError) and error.code == "device":
         error = error.__cause__
     device, _, detail = str(error).partition(": ")
-    cures = _FRONTEND_CURES if device == "frontend" else _SWITCH_CURES
+    cures = _SWITCH_CURES
+    if device == "frontend":
+        cures = _ANALYSER_CURES if bench.frontend_link.abilities.sweep else _FRONTEND_CURES
     return Finding(device, "fail", detail, cures.get(error.code, cures["link-lost"]))
 
 
@@ -46,7 +58,7 @@ def identities(bench: Bench) -> Iterator[Finding]:
         try:
             link.open()
         except DeviceError as error:
-            yield failure(error)
+            yield failure(bench, error)
         else:
             link.close()
             yield Finding(link.name, "ok", str(link.identity))

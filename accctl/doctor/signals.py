@@ -22,8 +22,10 @@ _FLAWS: dict[str, Literal["warn", "fail"]] = {
     "interference": "warn",
     "iq-imbalance": "warn",
     "iq-swapped": "fail",
+    "noisy-sweep": "warn",
     "unsteady-pilots": "warn",
 }
+_OF_CAPTURES = ("clipping", "unsteady-source")  # what a front-end itself reports
 _CHAIN_CURES = {
     "clipping": "Lower the gain, or add attenuation.",
     "dead-chain": "Check its cable, its amplifier, and frontend.channels.",
@@ -67,9 +69,14 @@ def survey(trainer: Trainer, dwells: list[Dwell]) -> Iterator[Finding]:
     deaf = (faint | np.isnan(strengths)).all(axis=0) & (len(snapshots) > 1)
     for chain in range(len(deaf)):
         rows = np.concatenate([s.samples[s.chains.index(chain)] for s in snapshots])
-        yield _chain(chain, rows[None], trainer.bench.full_scale, bool(deaf[chain]))
+        if trainer.bench.frontend_link.abilities.sweep is None:
+            yield _chain(chain, rows[None], trainer.bench.full_scale, bool(deaf[chain]))
+        else:
+            yield _port(chain, rows, bool(deaf[chain]))
     yield from trainer.run(objective.examine(trainer.problem, measurements))[0]
     yield from _flaws(dwells)
+    doubts = {flag.code: flag.message for snapshot in snapshots for flag in snapshot.flags}
+    yield from (_told(code, "fail", doubts[code]) for code in _OF_CAPTURES if code in doubts)
     yield _pixels(np.flatnonzero(faint[:, ~deaf].any(axis=1)).tolist(), strengths, heard)
 
 
@@ -88,14 +95,30 @@ def _chain(chain: int, samples: Complexes, full_scale: float | None, deaf: bool)
     return Finding(name, "ok", detail)
 
 
+def _port(chain: int, points: Complexes, deaf: bool) -> Finding:
+    name, cure = f"chain {chain}", "Check its port, its cable and its amplifier."
+    if not np.isfinite(points).all():
+        return Finding(name, "fail", "points are missing from its sweeps", cure)
+    sizes = np.abs(points).astype(np.float64) + 1e-15
+    rms_db, peak_db = 20 * np.log10([np.sqrt(np.mean(sizes**2)), sizes.max()])
+    detail = f"|S| is {rms_db:.1f} dB rms, and at most {peak_db:.1f} dB"
+    if deaf:
+        return Finding(name, "fail", f"{detail}; no signal on any pixel", cure)
+    return Finding(name, "ok", detail)
+
+
 def _flaws(dwells: list[Dwell]) -> Iterator[Finding]:
     """What a quarter of the dwells or more were flagged for."""
     flags = [flag for dwell in dwells for flag in dwell.flags if flag.code in _FLAWS]
     for code, count in Counter(flag.code for flag in flags).items():
         if 4 * count >= len(dwells):
             message = next(flag.message for flag in reversed(flags) if flag.code == code)
-            detail, _, cure = message.rpartition("; ")
-            yield Finding(code, _FLAWS[code], detail or cure, f"{cure[:1].upper()}{cure[1:]}.")
+            yield _told(code, _FLAWS[code], message)
+
+
+def _told(code: str, verdict: Literal["warn", "fail"], message: str) -> Finding:
+    detail, _, cure = message.rpartition("; ")
+    return Finding(code, verdict, detail or cure, f"{cure[:1].upper()}{cure[1:]}.")
 
 
 def _pixels(dead: list[int], strengths: Floats, heard: float) -> Finding:

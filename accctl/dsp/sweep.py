@@ -15,6 +15,7 @@ class FrequencySweep:
     users: int
     gain: float = 1.0  # |gain * value|^2 is the SNR
     repeats: int = 2  # sweeps in a usual dwell
+    seconds: float = 0.0  # about how long one takes
 
     @property
     def samples(self) -> int:

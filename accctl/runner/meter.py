@@ -12,7 +12,9 @@ from accctl.dsp.snapshot import Snapshot
 from accctl.training.strategy import Batch, Problem
 
 OPEN_STAGE = "open"
-_NAN_RETAKES = 2
+_RETAKES = 2
+# A dwell with one of these flags is taken again, with so many times its samples.
+_RETAKEN = {"nan-samples": 1, "single-sweep": 2}
 _OPEN_FACTOR = 32  # its noise stays in every later dwell, a long check included
 
 
@@ -85,13 +87,15 @@ class Meter:
         self._hear_receiver(snapshots[0].samples.shape[1])
         return self._objective.measure_all(snapshots)
 
-    def _keep(self, snapshot: Snapshot, measurement: Any, retakes: int = _NAN_RETAKES) -> Any:
+    def _keep(self, snapshot: Snapshot, measurement: Any, retakes: int = _RETAKES) -> Any:
         stage, flags = self._stage, self._objective.flags(measurement)
         self._unreported.append(Dwell(self._problem, snapshot, measurement, stage, self.dwells))
         # A glitch must not cost a good codeword its place; a lasting fault is only flagged.
-        if flags and retakes and self._has(measurement, "nan-samples") and snapshot.run is None:
+        factor = max(_RETAKEN.get(flag.code, 0) for flag in flags) if flags else 0
+        if factor and retakes and snapshot.run is None:
             self.report()
-            again = self._bench.dwell(snapshot.pixels, snapshot.samples.shape[1], stage == "check")
+            samples = min(factor * snapshot.samples.shape[1], self._problem.most_samples)
+            again = self._bench.dwell(snapshot.pixels, samples, stage == "check")
             return self._keep(again, self._objective.measure(again), retakes - 1)
         self.dwells += 1
         self.sequenced += snapshot.run is not None

@@ -153,7 +153,13 @@ class Trainer:
         bench = self.bench
         users = bench.simulator.users if bench.simulator else None
         radio = Radio(bench.full_scale, users, bench.frontend_link.abilities.sweep)
-        objective = kind_of(bench.config.training.objective).build(bench.config, radio)
+        kind = kind_of(name := bench.config.training.objective)
+        if radio.sweep is not None and not kind.pilots:
+            raise InputError(
+                f"the {name} objective listens to unknown sources, which takes a radio's samples; "
+                "this front-end measures only the channels from its own ports"
+            )
+        objective = kind.build(bench.config, radio)
         bench.check_samples(objective.samples)
         return objective
 

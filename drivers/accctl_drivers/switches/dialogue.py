@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from accctl.errors import DeviceError
 from accctl_drivers.switches.lines import Lines
-from accctl_drivers.switches.profile import IdentitySection, Profile
+from accctl_drivers.switches.profile import DeviceProfile, IdentitySection
 
 _QUIET_S = 0.03  # longer than the 16 ms for which a USB adapter may hold bytes back
 _BANNER_PAUSE_S = 0.1
@@ -22,7 +22,7 @@ _ERROR_CODE = re.compile(r"([+-]?[0-9]+(?:\.[0-9]*)?(?:[eE][+-]?[0-9]+)?)(?:[\s,
 class Dialogue:
     """Commands and queries, each confirmed as the device's profile says."""
 
-    def __init__(self, lines: Lines, profile: Profile) -> None:
+    def __init__(self, lines: Lines, profile: DeviceProfile) -> None:
         self.lines = lines
         self._link, self._confirm = profile.link, profile.confirm
         self._identity = profile.identity
@@ -40,7 +40,7 @@ class Dialogue:
             self.discard()
         else:
             identity = self._identify(self._identity)
-        self._errors()  # they are older than this connection
+        self.errors()  # they are older than this connection
         return identity
 
     def discard(self, quiet_s: float = _QUIET_S) -> None:
@@ -92,7 +92,7 @@ class Dialogue:
         return [flag[1] == "1" for flag in flags if flag]
 
     def carry_out(self, commands: Sequence[str]) -> None:
-        """Send commands that switch, and return once the device has done them all."""
+        """Send commands, and return once the device has done them all."""
         if not commands:
             return
         confirm = self._confirm
@@ -105,7 +105,7 @@ class Dialogue:
             time.sleep(_BUSY_POLL_S)
             if time.monotonic() >= self.lines.deadline:
                 raise self.lines.error("timeout", f"still busy with {commands[-1][:80]!r}")
-        if errors := self._errors():
+        if errors := self.errors():
             raise self.lines.error("refused", f"{commands[-1][:80]!r} gave {'; '.join(errors[:3])}")
         if not (confirm.ok or confirm.done_query or confirm.error_query):
             # With no reply to wait for, settling starts when the last byte has left.
@@ -159,7 +159,7 @@ class Dialogue:
             raise lines.error("wrong-device", message)
         raise lines.error("timeout", f"nothing came in time in reply to {identity.query!r}")
 
-    def _errors(self) -> list[str]:
+    def errors(self) -> list[str]:
         """Empty the error queue. Only the leading number counts, as the wording varies."""
         errors: list[str] = []
         while query := self._confirm.error_query:

@@ -1,16 +1,16 @@
 """Lines of text over a link, against a deadline. A library's errors become DeviceError here."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Protocol
 
-from accctl.errors import DeviceError
+from accctl.errors import DeviceError, InputError
 from accctl_drivers.switches.echo import Echo
 from accctl_drivers.switches.profile import LinkSection
 
 MAX_LINE_BYTES = 2**16
-_MOST_PROMPT_BYTES = 256
+_MOST_PROMPT_BYTES, _MOST_REPLY_BYTES = 256, 2**20
 
 
 class Link(Protocol):
@@ -35,6 +35,15 @@ class Link(Protocol):
 def failure(name: str, error: Exception, doing: str) -> DeviceError:
     code = "timeout" if isinstance(error, TimeoutError) else "link-lost"
     return DeviceError(f"{name}: {doing}: {str(error) or type(error).__name__}", code)
+
+
+def opened(name: str, opener: Callable[[], Link]) -> Link:
+    try:
+        return opener()
+    except (DeviceError, InputError):
+        raise
+    except Exception as error:  # pyvisa-py raises even a bare Exception
+        raise failure(name, error, "cannot open") from error
 
 
 def milliseconds(seconds: float) -> int:
@@ -115,6 +124,21 @@ class Lines:
                 return rest
             self._read(left_s)
         return ""
+
+    def take(self, length: Callable[[bytes], int | None], query: str) -> bytes:
+        """A reply that is no plain line. `length` measures it, once enough of it has come."""
+        last_look = self.link.streams
+        while (count := length(self._buffer)) is None or count > len(self._buffer):
+            if len(self._buffer) > _MOST_REPLY_BYTES:
+                raise self.error("garbage", f"the reply to {query[:80]!r} never ends")
+            had, left_s = len(self._buffer), self.deadline - time.monotonic()
+            if left_s <= 0 and not last_look:
+                got = f"only {had} bytes" if had else "nothing"
+                raise self.error("timeout", f"{got} came in time in reply to {query[:80]!r}")
+            self._read(max(left_s, 0.0))
+            last_look = last_look and left_s > 0
+        reply, self._buffer = self._buffer[:count], self._buffer[count:]
+        return reply
 
     def close(self) -> None:
         with suppress(Exception):

@@ -20,7 +20,7 @@ def fields(template: str) -> set[str]:
     return {name for _, name, _, _ in Formatter().parse(template) if name is not None}
 
 
-def _template(*names: str, needed: bool = True, sample: object = "1") -> AfterValidator:
+def template(*names: str, needed: bool = True, sample: object = "1") -> AfterValidator:
     """For a line of ASCII that holds only these {fields}, and one at least if `needed`."""
 
     def check(text: str) -> str:
@@ -65,12 +65,12 @@ def _unescaped(text: Any) -> Any:
     return text.replace("\\r", "\r").replace("\\n", "\n") if isinstance(text, str) else text
 
 
-Command = Annotated[str, _template()]
+Command = Annotated[str, template()]
 Reply = Annotated[re.Pattern[str], _pattern()]
 Value = Annotated[re.Pattern[str], _pattern(groups=1)]
 Ending = Annotated[str, BeforeValidator(_unescaped), Field(pattern=r"^[\x00-\x7f]{1,4}$")]
-Default = Annotated[str, _template(*NUMBERS, sample=1)]
-ForChannels = Annotated[str, _template("channel", "channels")]
+Default = Annotated[str, template(*NUMBERS, sample=1)]
+ForChannels = Annotated[str, template("channel", "channels")]
 
 _WHOLE_LINE = re.compile("(.*)")
 
@@ -110,7 +110,7 @@ class MaskSection(Section):
     bits: Annotated[Count, Field(le=MAX_BITS)]
     digits: Annotated[str, one_of("digits", ["hex", "binary"])] = "hex"
     first: Annotated[str, one_of("bit order", ["msb", "lsb"])] = "msb"
-    set: Annotated[str, _template("mask")]
+    set: Annotated[str, template("mask")]
     query: Command | None = None
     reply: Value = _WHOLE_LINE
 
@@ -132,8 +132,8 @@ class CrosspointsSection(Section):
     default: Default | None = None
     open: ForChannels | None = None
     close: ForChannels | None = None
-    set: Annotated[str, _template("channels")] | None = None
-    query: Annotated[str, _template("channel", "channels", needed=False)] | None = None
+    set: Annotated[str, template("channels")] | None = None
+    query: Annotated[str, template("channel", "channels", needed=False)] | None = None
     reply: Value = _WHOLE_LINE
 
     @model_validator(mode="after")
@@ -151,12 +151,12 @@ class BanksSection(Section):
         "(?P<bank>[0-9]+):(?P<port>[0-9]+)"
     )
     default: Default | None = None
-    rename: dict[Reply, Annotated[str, _template("bank", needed=False)]] = Field(
+    rename: dict[Reply, Annotated[str, template("bank", needed=False)]] = Field(
         default_factory=dict
     )
-    close: Annotated[str, _template("channel", "channels", "bank", "port")]
-    open: Annotated[str, _template("bank")] | None = None
-    query: Annotated[str, _template("channel", "channels", "bank")] | None = None
+    close: Annotated[str, template("channel", "channels", "bank", "port")]
+    open: Annotated[str, template("bank")] | None = None
+    query: Annotated[str, template("channel", "channels", "bank")] | None = None
     reply: Value = _WHOLE_LINE
 
     @model_validator(mode="after")
@@ -170,13 +170,18 @@ class BanksSection(Section):
         return self
 
 
-class Profile(Section):
-    """A whole profile file."""
+class DeviceProfile(Section):
+    """What the profiles of switches and of network analysers share."""
 
     version: Literal[1]
     link: LinkSection = Field(default_factory=LinkSection)
     identity: IdentitySection | None = None
     confirm: ConfirmSection = Field(default_factory=ConfirmSection)
+
+
+class Profile(DeviceProfile):
+    """A switch's whole profile file."""
+
     mask: MaskSection | None = None
     sequencer: SequencerSection | None = None
     crosspoints: CrosspointsSection | None = None
@@ -191,8 +196,8 @@ class Profile(Section):
         return self
 
 
-def built_in_names() -> list[str]:
-    return sorted(path.stem for path in BUILT_IN.glob("*.toml"))
+def built_in_names(folder: Path = BUILT_IN) -> list[str]:
+    return sorted(path.stem for path in folder.glob("*.toml"))
 
 
 def load_profile(source: str | Path) -> Profile:

@@ -11,7 +11,7 @@ from accctl.errors import DeviceError, InputError
 from accctl_drivers.switches.banks import Banks
 from accctl_drivers.switches.crosspoints import Crosspoints
 from accctl_drivers.switches.dialogue import Dialogue
-from accctl_drivers.switches.lines import Lines, Link, failure
+from accctl_drivers.switches.lines import Lines, Link, opened
 from accctl_drivers.switches.mask import Mask
 from accctl_drivers.switches.profile import LinkSection, Profile, built_in_names, load_profile
 from accctl_drivers.switches.sequencer import Table
@@ -57,12 +57,7 @@ class ProfileSwitch:
         self.close()
         settings = self._settings
         deadline = time.monotonic() + settings.timeout_s + settings.boot_s
-        try:
-            link = self._open_link()
-        except (DeviceError, InputError):
-            raise
-        except Exception as error:  # pyvisa-py raises even a bare Exception
-            raise failure(self._name, error, "cannot open") from error
+        link = opened(self._name, self._open_link)
         self._dialogue = Dialogue(Lines(self._name, link, settings, deadline), self._profile)
         try:
             identity = self._dialogue.begin()

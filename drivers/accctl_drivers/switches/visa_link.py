@@ -23,22 +23,34 @@ _EXAMPLE = "TCPIP::192.0.2.7::5025::SOCKET"
 _NEEDS = {"USB": "pyusb and libusb", "GPIB": "gpib-ctypes and the adapter's driver"}
 
 
+class Claim:
+    """An instrument takes several connections, so the claim on it is made on this machine."""
+
+    def __init__(self, config: BenchConfig, name: str) -> None:
+        folder, self._name = relay_file(config.switch).parent, name
+        digest = hashlib.sha256(name.upper().replace("TCPIP0:", "TCPIP:").encode()).hexdigest()
+        self._lock = FileLock(folder / f"switch-{digest[:10]}.lock", thread_local=False)
+
+    def acquire(self) -> None:
+        try:
+            self._lock.acquire(timeout=0)
+        except Timeout:
+            raise DeviceError(f"{self._name}: another program is using it", "refused") from None
+
+    def release(self) -> None:
+        self._lock.release()
+
+
 class VisaSwitch(ProfileSwitch):
     """A switch at a VISA resource, claimed against other processes on this machine."""
 
     def __init__(self, config: BenchConfig) -> None:
         name = port_of(config, _EXAMPLE)
         super().__init__(config, name, visa_opener(name, config.switch.visa_library))
-        # An instrument takes several connections, so the claim is made on this machine.
-        folder = relay_file(config.switch).parent
-        digest = hashlib.sha256(name.upper().replace("TCPIP0:", "TCPIP:").encode()).hexdigest()
-        self._claim = FileLock(folder / f"switch-{digest[:10]}.lock", thread_local=False)
+        self._claim = Claim(config, name)
 
     def _open_link(self) -> Link:
-        try:
-            self._claim.acquire(timeout=0)
-        except Timeout:
-            raise DeviceError(f"{self._name}: another program is using it", "refused") from None
+        self._claim.acquire()
         try:
             return super()._open_link()
         except BaseException:
@@ -50,7 +62,8 @@ class VisaSwitch(ProfileSwitch):
         self._claim.release()
 
 
-def visa_opener(name: str, library: str) -> Opener:
+def visa_opener(name: str, library: str, key: str = "switch.visa_library") -> Opener:
+    """`key` is where the bench file names the library."""
     import pyvisa
     from pyvisa import rname
 
@@ -58,7 +71,7 @@ def visa_opener(name: str, library: str) -> Opener:
         # It is shared by the whole process, so closing it would close others' instruments.
         manager = pyvisa.ResourceManager(library)
     except Exception as error:
-        raise InputError(f"switch.visa_library {library!r} cannot be loaded: {error}") from error
+        raise InputError(f"{key} {library!r} cannot be loaded: {error}") from error
     if hasattr(manager.visalib, "sessions"):  # a maker's library also knows aliases
         try:
             parsed = rname.parse_resource_name(name)
@@ -72,7 +85,7 @@ def visa_opener(name: str, library: str) -> Opener:
             # pyvisa-py would open the same pyserial port, but not exclusively.
             numbered = sys.platform == "win32" and parsed.board.isdecimal()
             return partial(SerialLink, f"COM{parsed.board}" if numbered else parsed.board)
-    return partial(_open, manager, name)
+    return partial(_open, manager, name, key)
 
 
 def _is_pyvisa_py(manager: Any) -> bool:
@@ -96,7 +109,7 @@ def _lan_opener(name: str, host: str, device: str) -> Opener:
     return partial(Vxi11Link, host, _tcp_port(name, port) if comma else None, device)
 
 
-def _refuse_unsupported(name: str) -> None:
+def _refuse_unsupported(name: str, key: str) -> None:
     """pyvisa-py settles what it supports when it is imported, so no retry can help."""
     from pyvisa import rname
     from pyvisa_py.sessions import Session
@@ -115,15 +128,15 @@ def _refuse_unsupported(name: str) -> None:
         needs = _NEEDS.get(kind, "another package")
         said = " ".join(issue.split())
         problem = f"{kind} resources need {needs} (pyvisa-py says: {said}). Install that, or set"
-    raise InputError(f"{name}: {problem} switch.visa_library to a maker's VISA library")
+    raise InputError(f"{name}: {problem} {key} to a maker's VISA library")
 
 
-def _open(manager: Any, name: str, settings: LinkSection) -> Link:
+def _open(manager: Any, name: str, key: str, settings: LinkSection) -> Link:
     try:
         resource = manager.open_resource(name, open_timeout=milliseconds(settings.timeout_s))
     except ValueError:
         if _is_pyvisa_py(manager):
-            _refuse_unsupported(name)
+            _refuse_unsupported(name, key)
         raise
     try:
         session = getattr(manager.visalib, "sessions", {}).get(resource.session)
