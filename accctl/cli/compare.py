@@ -31,13 +31,14 @@ def compare(
     seed: options.Seed = None,
     variable: options.Variable = None,
     axes: options.Axes = None,
+    ports: options.Ports = None,
     decimal: options.Decimal = None,
     step: options.Step = None,
     as_json: options.Json = False,
 ) -> None:
     """Run several strategies on one bench or channel file, and show them side by side."""
     scene = options.scene(
-        channel, chains, modules, families, snr_db, seed, variable, axes, decimal, step
+        channel, chains, modules, families, snr_db, seed, variable, axes, decimal, step, ports
     )
     config = options.configure(bench, scene)
     options.note_ignored([config])

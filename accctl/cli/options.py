@@ -21,14 +21,19 @@ Chains = Annotated[int | None, Option(help="Radio chains, N.")]
 Modules = Annotated[int | None, Option(help="Modules of the modular array; 4 by default.")]
 Families = Annotated[str | None, Option(help="Codeword families, such as CA,USA.")]
 Seed = Annotated[int | None, Option(help="The simulator's seed.")]
-Channel = Annotated[Path | None, Option(help="Simulate on this (pixels, users) file, or a run.")]
+Channel = Annotated[
+    Path | None, Option(help="Simulate on this channel file, folder of Touchstone files, or run.")
+]
 SnrDb = Annotated[float | None, Option(help="Scale the channel to this mean SNR of a sample.")]
 Step = Annotated[
     int | None, Option(help="With a run as --channel: the step whose sounding to take.")
 ]
 Record = Annotated[Path | None, Option(help="Record into this folder, instead of records.folder.")]
 Variable = Annotated[str | None, Option(help="The variable to take from a .mat or .npz file.")]
-Axes = Annotated[str | None, Option(help="The file's axes, such as users,pixels.")]
+Axes = Annotated[str | None, Option(help="The file's axes, such as pixels,users,subcarriers.")]
+Ports = Annotated[
+    str | None, Option(help="Touchstone's ports: such as S21, or pixels:users as in 1-16:17-20.")
+]
 Decimal = Annotated[str | None, Option(help="A text file's decimal mark: point or comma.")]
 
 
@@ -60,10 +65,11 @@ def scene(
     axes: str | None,
     decimal: str | None,
     step: int | None,
+    ports: str | None = None,
 ) -> dict[str, Any]:
     """The options that describe a bench without a file, by their bench keys."""
     sim: dict[str, Any] = {"channel": channel, "snr_db": snr_db, "seed": seed}
-    sim |= {"variable": variable, "axes": axes, "decimal": decimal, "step": step}
+    sim |= {"variable": variable, "axes": axes, "decimal": decimal, "step": step, "ports": ports}
     keys = {
         "array.chains": chains,
         "codebook.modules": modules,

@@ -23,6 +23,7 @@ def train(
     seed: options.Seed = None,
     variable: options.Variable = None,
     axes: options.Axes = None,
+    ports: options.Ports = None,
     decimal: options.Decimal = None,
     step: options.Step = None,
     record: options.Record = None,
@@ -32,7 +33,7 @@ def train(
 ) -> None:
     """Train once, on a bench or a channel file, or through a daemon."""
     scene = options.scene(
-        channel, chains, modules, families, snr_db, seed, variable, axes, decimal, step
+        channel, chains, modules, families, snr_db, seed, variable, axes, decimal, step, ports
     )
     local = bench or record or any(value is not None for value in scene.values())
     if control is None and not local:

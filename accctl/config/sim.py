@@ -30,6 +30,7 @@ class SimSection(Section):
     step: Annotated[Index, Field(lt=2**62)] | None = None
     variable: str | None = None
     axes: str | None = None
+    ports: str | None = None
     decimal: Annotated[str, one_of("decimal mark", ["point", "comma"])] | None = None
     frame_s: Period = 1.0
     snr_db: Level | None = None

@@ -49,6 +49,22 @@ def opened(path: Path) -> Iterator[BinaryIO]:
         raise InputError(f"{path}: {error}") from None
 
 
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Put `path` before the message of an InputError."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def peek(path: Path) -> str:
+    """The start of a file of any kind, as text."""
+    with opened(path) as file:
+        raw = file.read(2**16)
+    return raw.decode(_encoding(raw), "replace").lstrip("\ufeff").replace("\r", "\n")
+
+
 def read_text(path: Path) -> str:
     """The text of a UTF-8, UTF-16, UTF-32 or code page 1252 file, with LF line ends."""
     with opened(path) as file:

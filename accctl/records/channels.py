@@ -1,27 +1,48 @@
-"""The channel that a bench simulates on: a file, or a sounding from a run."""
+"""The channel that a bench simulates on: a file, Touchstone files, or a sounding from a run."""
 
-import logging
-from functools import cache
-from pathlib import Path
+import numpy as np
 
-from accctl.arrays import Complexes
 from accctl.config.sim import SimSection
 from accctl.errors import InputError
 from accctl.files import Channel, read_channel
+from accctl.files.arrays.checks import warn_once
+from accctl.files.touchstone.folder import holds_touchstone
+from accctl.files.touchstone.network import is_touchstone
+from accctl.records.layout import DATABASE
 from accctl.records.reader import Run
+
+#: The keys under [sim] that say how to read a file.
+READING = {"variable", "axes", "ports", "decimal"}
+_HOPELESS_DB = -20
 
 
 def sim_channel(sim: SimSection, chains: int, pixels: int | None) -> Channel:
     assert sim.channel is not None
-    if not sim.channel.is_dir():
-        if sim.step is not None:
-            raise InputError(
-                f"a step can be taken only from a run's folder, not from {sim.channel}"
+    path = sim.channel
+    if (path / DATABASE).is_file():
+        return _of_run(sim, pixels)
+    if sim.step is not None:
+        raise InputError(f"a step can be taken only from a run's folder, not from {path}")
+    if path.is_dir() and not holds_touchstone(path):
+        raise InputError(
+            f"{path} is not a run's folder: it has no {DATABASE}. Nor does it hold Touchstone "
+            "files, such as pixel0.s2p"
+        )
+    channel = read_channel(path, chains=chains, pixels=pixels, **sim.model_dump(include=READING))
+    if sim.snr_db is None:
+        mean_db = 10 * np.log10(max(np.mean(np.abs(channel.values) ** 2), 1e-300))
+        # A passive network's S21 is below 0 dB however good the link.
+        if mean_db < (0 if path.is_dir() or is_touchstone(path) else _HOPELESS_DB):
+            warn_once(
+                f"|h|^2 is taken as the SNR, and in {path} its mean is only {mean_db:.1f} dB. If "
+                "it is a gain such as S21, give the link's mean SNR with --snr-db (or snr_db "
+                "under [sim])"
             )
-        reading = sim.model_dump(include={"variable", "axes", "decimal"})
-        given = read_channel(sim.channel, chains=chains, pixels=pixels, **reading)
-        _doubt(given.values, sim.channel, axes_known=bool(sim.axes or pixels))
-        return given
+    return channel
+
+
+def _of_run(sim: SimSection, pixels: int | None) -> Channel:
+    assert sim.channel is not None
     with Run(sim.channel) as run:
         for _, channel in run.soundings(sim.step):
             if pixels not in (None, len(channel)):
@@ -33,22 +54,3 @@ def sim_channel(sim: SimSection, chains: int, pixels: int | None) -> Channel:
     raise InputError(
         f"{sim.channel} has no sounding{where}; sounded, greedy, refined and random make one"
     )
-
-
-def _doubt(channel: Complexes, path: Path, axes_known: bool) -> None:
-    *_, pixels, users = channel.shape
-    if users % 2 == 0 and not channel.imag.any() and channel.real.min() < 0:
-        _warn_once(
-            f"{path} holds only real numbers, and is read as {users} users. If those are real and "
-            "imaginary parts, save complex values, or text headed re1,im1,re2,im2"
-        )
-    if users > pixels and not axes_known:
-        _warn_once(
-            f"{path} is read as {pixels} pixels and {users} users. If its axes are in another "
-            "order, name them with --axes"
-        )
-
-
-@cache  # however many benches a sweep builds on the file
-def _warn_once(words: str) -> None:
-    logging.getLogger(__name__).warning(words)

@@ -11,7 +11,8 @@ import tomli_w
 
 from accctl.config.bench import BenchConfig
 from accctl.errors import InputError
-from accctl.records.channels import sim_channel
+from accctl.files.writing import channel_bytes
+from accctl.records.channels import READING, sim_channel
 from accctl.storage.writing import new_file
 
 Tables = dict[str, dict[str, Any]]
@@ -28,11 +29,9 @@ def effective(config: BenchConfig, fixed: Tables | None = None) -> tuple[Tables,
     tables, files = tables | (fixed or {}), {}
     for table, key, path in list(_paths(tables)):
         if path.is_dir():
-            stream = io.BytesIO()
-            channel = sim_channel(config.sim, config.array.chains, config.array.pixels)
-            np.save(stream, channel.values[:, 0])
-            content, name = stream.getvalue(), "sounding.npy"
-            table.pop("step", None)
+            content, name = _gathered(config)
+            for taken in (*READING, "step"):
+                table.pop(taken, None)
         else:
             try:
                 content, name = path.read_bytes(), path.name
@@ -54,6 +53,16 @@ def keep(config: BenchConfig, folder: Path, fixed: Tables) -> Tables:
             with new_file(folder / name) as stream:
                 stream.write(content)
     return tables
+
+
+def _gathered(config: BenchConfig) -> tuple[bytes, str]:
+    """The channel of a folder, as one file and its name."""
+    channel = sim_channel(config.sim, config.array.chains, config.array.pixels)
+    if channel.frequencies_hz is not None or channel.values.shape[1] > 1:
+        return channel_bytes(channel, ".npz"), "channel.npz"
+    stream = io.BytesIO()  # as released, since a campaign resumes only on the same bytes
+    np.save(stream, channel.values[:, 0])
+    return stream.getvalue(), "sounding.npy"
 
 
 def _paths(tables: Tables) -> Iterator[tuple[dict[str, Any], str, Path]]:

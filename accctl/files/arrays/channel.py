@@ -1,106 +1,102 @@
-"""A channel file, with its axes put in order."""
+"""A channel as an array in a file, with what may stand beside it."""
 
-import re
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from accctl.arrays import Complexes, Floats
-from accctl.errors import InputError, choose
-from accctl.files.arrays.checks import option, shape_text
-from accctl.files.arrays.reader import read_array
+from accctl.errors import InputError
+from accctl.files.arrays.axes import AXES, Layout, guessed, stated
+from accctl.files.arrays.checks import warn_once
+from accctl.files.arrays.reader import read_stored
+from accctl.files.arrays.variables import Stored
+from accctl.files.text import naming
 
-AXES = ("time", "pixels", "users")
-_SPELLINGS = {"times": "time", "pixel": "pixels", "user": "users"}
+FORMAT = 1
+_WRITTEN = ("time", "pixels", "users", "subcarriers")
 
 
 class Channel(NamedTuple):
     """What a channel file holds."""
 
     values: Complexes  # (time, subcarriers, pixels, users)
-    frequencies_hz: Floats | None = None  # of the subcarriers, if the file gives them
+    frequencies_hz: Floats | None = None  # of the subcarriers, rising, if the file gives them
 
 
-def read_channel(
+def read_file(
     path: Path,
-    *,
     chains: int,
-    pixels: int | None = None,
-    variable: str | None = None,
-    axes: str | None = None,
-    decimal: str | None = None,
+    pixels: int | None,
+    variable: str | None,
+    axes: str | None,
+    decimal: str | None,
 ) -> Channel:
-    """The channel in `path`.
-
-    `axes` names the file's axes, as in "users,pixels". Without it they are (pixels, users) or
-    (time, pixels, users), and a vector is one user. The pixel axis must be `pixels` long or,
-    where that is not known, at least `chains`. See `read_array` for the other options.
-    """
-    array = read_array(path, variable=variable, decimal=decimal)
-    try:
-        if not 1 <= array.ndim <= 3:
-            raise InputError(
-                f"the array is {shape_text(array.shape)}; "
-                "save a channel as (pixels, users) or (time, pixels, users)"
-            )
-        names = _usual(array.shape, pixels) if axes is None else _stated(axes, array.shape)
-        _check_fit(array.shape, names, chains, pixels)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    names += [name for name in AXES if name not in names]
-    array = array.reshape(array.shape + (1,) * (3 - array.ndim))
-    ordered = array.transpose([names.index(name) for name in AXES])
-    return Channel(np.ascontiguousarray(ordered[:, None]))
-
-
-def _usual(shape: tuple[int, ...], pixels: int | None) -> list[str]:
-    if len(shape) == 1:
-        return ["pixels"]
-    if len(shape) == 3:
-        return list(AXES)
-    if shape[0] != pixels and (shape[0] == 1 or shape[1] == pixels):
-        return ["users", "pixels"]
-    return ["pixels", "users"]
+    stored = read_stored(path, variable, decimal)
+    array, frequencies = stored.array, stored.beside.get("frequencies_hz")
+    with naming(path):
+        if (shape := _stamped_shape(stored)) and axes is None:
+            array, names = array.reshape(shape), list(_WRITTEN)
+            if shape[1] < chains or pixels not in (None, shape[1]):
+                need = f"fewer than the {chains} chains" if pixels is None else f"not {pixels}"
+                raise InputError(f"the channel has {shape[1]} pixels, {need}")
+        elif axes is not None:
+            names = stated(axes, Layout(array.shape, chains, pixels))
+        else:
+            count = 0 if frequencies is None else frequencies.size
+            placed = stored.beside.get("positions_m", np.empty(0)).shape
+            names, doubt = guessed(Layout(array.shape, chains, pixels), count, placed)
+            if doubt:
+                warn_once(f"{path} {doubt}")
+        wide = "subcarriers" in names
+        names += [name for name in AXES if name not in names]
+        array = array.reshape(array.shape + (1,) * (len(AXES) - array.ndim))
+        values = array.transpose([names.index(name) for name in AXES])
+        if not wide or frequencies is None:
+            return Channel(np.ascontiguousarray(values))
+        return _by_frequency(values, frequencies)
 
 
-def _stated(axes: str, shape: tuple[int, ...]) -> list[str]:
-    words = re.findall(r"\w+", axes.lower())
-    names = [choose(_SPELLINGS.get(word, word), AXES, "axis") for word in words]
-    if "pixels" not in names or len(set(names)) < len(names):
+def stamped(channel: Channel) -> dict[str, Any]:
+    """The variables of a .npz or .mat file that `read_file` takes with no options."""
+    whole = channel.values.transpose([AXES.index(name) for name in _WRITTEN])
+    lone = tuple(axis for axis in (0, 3) if whole.shape[axis] == 1)
+    variables = {
+        "channel": np.ascontiguousarray(whole.squeeze(lone), np.complex128),
+        "channel_format": np.int64(FORMAT),
+        "channel_shape": np.array(whole.shape, np.int64),
+    }
+    if channel.frequencies_hz is not None:
+        variables["frequencies_hz"] = np.asarray(channel.frequencies_hz, np.float64)
+    return variables
+
+
+def _stamped_shape(stored: Stored) -> tuple[int, ...] | None:
+    """The lengths of `_WRITTEN`, if we wrote the file and its array has not been changed."""
+    if not {"channel_format", "channel_shape"} <= stored.beside.keys():
+        return None
+    if (version := stored.beside["channel_format"].max(initial=0)) > FORMAT:
+        raise InputError(f"channel format {version:g} is newer than this; upgrade accctl")
+    shape = stored.beside["channel_shape"].ravel().tolist()
+    # MATLAB drops and adds axes of length 1.
+    same = [n for n in shape if n != 1] == [n for n in stored.array.shape if n != 1]
+    return tuple(map(int, shape)) if same and len(shape) == len(_WRITTEN) else None
+
+
+def _by_frequency(values: Complexes, given: NDArray[Any]) -> Channel:
+    frequencies_hz, count = given.real.astype(np.float64).ravel(), values.shape[1]
+    if given.size != count or given.size not in (1, *given.shape):
         raise InputError(
-            f"axes {axes[:60]!r} must name pixels, and no axis twice, "
-            f"as in {option('axes', 'users,pixels')}"
+            f"frequencies_hz has {given.size} values, but the channel is read with {count} "
+            "subcarriers; it must be a vector with one for each (see --axes)"
         )
-    if len(shape) == 1:
-        return ["pixels"]
-    if len(names) != len(shape):
+    if given.imag.any() or not np.isfinite(frequencies_hz).all():
+        raise InputError("frequencies_hz must hold real, finite numbers")
+    order = np.argsort(frequencies_hz)
+    if (twice := np.diff(frequencies_hz[order]) == 0).any():
         raise InputError(
-            f"the array is {shape_text(shape)}, but axes {axes[:60]!r} names {len(names)}; "
-            f"name each of its {len(shape)} axes in --axes (or axes under [sim])"
+            f"frequencies_hz has {frequencies_hz[order][twice.argmax()]:,.12g} Hz twice; "
+            "save each frequency once, as 64-bit numbers"
         )
-    return names
-
-
-def _check_fit(shape: tuple[int, ...], names: list[str], chains: int, pixels: int | None) -> None:
-    fitting = [
-        axis
-        for axis, length in enumerate(shape)
-        if (length >= chains if pixels is None else length == pixels)
-    ]
-    axis = names.index("pixels")
-    if axis in fitting:
-        return
-    need = f"fewer than the {chains} chains" if pixels is None else f"not the array's {pixels}"
-    if fitting:
-        order = ["users", "time"][: len(shape) - 1]
-        longest = max(fitting, key=lambda each: shape[each])
-        order.insert(0 if 0 in fitting else longest, "pixels")  # first is MATLAB's habit
-        fix = f"name the file's axes in their order, such as {option('axes', ','.join(order))}"
-    else:
-        setting = "chains" if pixels is None else "pixels"
-        fix = f"no order of axes (--axes) fits, so check the file and the number of {setting}"
-    raise InputError(
-        f"the array is {shape_text(shape)}; read as ({', '.join(names)}) it has "
-        f"{shape[axis]} pixels, {need}; {fix}"
-    )
+    return Channel(np.ascontiguousarray(values[:, order]), frequencies_hz[order])

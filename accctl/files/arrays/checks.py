@@ -1,14 +1,23 @@
 """Limits and message parts that every format shares."""
 
+import logging
 import math
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import cache
 
 from accctl.errors import InputError
 
 MAX_VALUES = 2**25
 MAX_BYTES = 16 * MAX_VALUES
+# Powers and their products must stay finite.
+MAX_MAGNITUDE = 1e60
+
+
+@cache  # however many benches a sweep builds on the file
+def warn_once(words: str) -> None:
+    logging.getLogger(__name__).warning(words)
 
 
 def option(name: str, value: str) -> str:

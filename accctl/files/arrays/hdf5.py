@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 
 from accctl.errors import InputError
 from accctl.files.arrays.checks import parsing
-from accctl.files.arrays.variables import Variable, is_numeric, load
+from accctl.files.arrays.variables import Stored, Variable, is_numeric, load
 
 _NUMERIC_CLASSES = ("double", "single", "int", "uint")
 
 
-def read_v73(file: BinaryIO, variable: str | None) -> NDArray[Any]:
+def read_v73(file: BinaryIO, variable: str | None) -> Stored:
     variables, unread = [], []
 
     def visit(name: str, item: Any) -> None:

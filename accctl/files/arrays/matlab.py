@@ -7,12 +7,11 @@ from collections.abc import Iterator
 from typing import Any, BinaryIO
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.io import loadmat, whosmat
 
 from accctl.errors import InputError
 from accctl.files.arrays.checks import MAX_BYTES, check_size, parsing
-from accctl.files.arrays.variables import Variable, is_numeric, load
+from accctl.files.arrays.variables import Stored, Variable, is_numeric, load
 
 # From the MAT-file format: element types, array classes and array flags.
 _MATRIX, _COMPRESSED = 14, 15
@@ -21,7 +20,7 @@ _STRUCT, _NUMERIC_CLASSES, _CONTAINERS = 2, range(6, 16), (1, 2, 5)  # cell, str
 _LOGICAL, _COMPLEX = 0x200, 0x800
 
 
-def read_v4(file: BinaryIO, variable: str | None) -> NDArray[Any]:
+def read_v4(file: BinaryIO, variable: str | None) -> Stored:
     with parsing("MATLAB"):
         listed = whosmat(file)
         for _, shape, _ in listed:
@@ -29,7 +28,7 @@ def read_v4(file: BinaryIO, variable: str | None) -> NDArray[Any]:
         return _choose(loadmat(file), variable, any(kind == "sparse" for *_, kind in listed))
 
 
-def read_v5(file: BinaryIO, variable: str | None) -> NDArray[Any]:
+def read_v5(file: BinaryIO, variable: str | None) -> Stored:
     """Read the format of MATLAB v5, v6 and v7.
 
     SciPy trusts the file: a wrong tag crashes the process and a wrong length takes any amount
@@ -114,7 +113,7 @@ def _element(kind: int, body: bytes | memoryview, order: str) -> bytes:
     return b"".join([struct.pack(order + "II", kind, len(body)), body, bytes(-len(body) % 8)])
 
 
-def _choose(contents: dict[str, Any], variable: str | None, unread: bool) -> NDArray[Any]:
+def _choose(contents: dict[str, Any], variable: str | None, unread: bool) -> Stored:
     variables = [
         each
         for name, value in contents.items()

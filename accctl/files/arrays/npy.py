@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 
 from accctl.errors import InputError
 from accctl.files.arrays.checks import parsing
-from accctl.files.arrays.variables import Variable, is_numeric, load
+from accctl.files.arrays.variables import Stored, Variable, is_numeric, load
 
 
-def read_npy(file: IO[bytes]) -> NDArray[Any]:
+def read_npy(file: IO[bytes]) -> Stored:
     with parsing(".npy"):
         shape, dtype = _header(file)
         if dtype.hasobject:
@@ -27,7 +27,7 @@ def read_npy(file: IO[bytes]) -> NDArray[Any]:
         return load([Variable("", shape, dtype, partial(_values, file, shape, dtype))], "")
 
 
-def read_npz(file: IO[bytes], variable: str | None) -> NDArray[Any]:
+def read_npz(file: IO[bytes], variable: str | None) -> Stored:
     with parsing(".npz"), zipfile.ZipFile(file) as archive:
         members = [name for name in archive.namelist() if name.endswith(".npy")]
         if not members:

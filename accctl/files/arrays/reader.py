@@ -1,19 +1,17 @@
 """One numeric array from a file of any supported format, known by its first bytes."""
 
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
 
 from accctl.errors import InputError, choose
-from accctl.files.arrays.checks import shape_text
+from accctl.files.arrays.checks import MAX_MAGNITUDE, shape_text
 from accctl.files.arrays.npy import read_npy, read_npz
 from accctl.files.arrays.text_array import parse_array
+from accctl.files.arrays.variables import Stored
 from accctl.files.text import decode, opened
-
-# Powers and their products must stay finite.
-MAX_MAGNITUDE = 1e60
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _REFUSED = {
@@ -34,17 +32,22 @@ def read_array(
     `variable` names one of several arrays in a .npz or .mat file. `decimal` is "point" or
     "comma", for text that can be read both ways. The result is finite and not all zero.
     """
+    return read_stored(path, variable, decimal).array
+
+
+def read_stored(path: Path, variable: str | None, decimal: str | None) -> Stored:
+    """`read_array`, with the variables that describe it."""
     with opened(path) as file:
         if decimal is not None:
             decimal = choose(decimal, ("point", "comma"), "decimal mark")
         stored = _read(file, path.suffix.lower(), variable, decimal)
         with np.errstate(all="ignore"):
-            array = np.asarray(stored, np.complex128, order="C")
+            array = np.asarray(stored.array, np.complex128, order="C")
             _check_values(array)
-        return array
+        return Stored(array, stored.beside)
 
 
-def _read(file: BinaryIO, suffix: str, variable: str | None, decimal: str | None) -> NDArray[Any]:
+def _read(file: BinaryIO, suffix: str, variable: str | None, decimal: str | None) -> Stored:
     head = file.read(520)
     file.seek(0)
     if not head:
@@ -72,7 +75,7 @@ def _read(file: BinaryIO, suffix: str, variable: str | None, decimal: str | None
     # `save -ascii` writes text under the name .mat.
     if suffix in (".npy", ".npz") or (suffix == ".mat" and head.startswith(b"MATLAB")):
         raise InputError(f"truncated, damaged or not a {suffix} file; save or copy it again")
-    return parse_array(decode(file), decimal)
+    return Stored(parse_array(decode(file), decimal), {})
 
 
 def _check_values(array: NDArray[np.complex128]) -> None:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,15 @@ from accctl.errors import InputError, nearest
 from accctl.files.arrays.checks import check_size, option, shape_text
 
 _PART_FIELDS = {("real", "imag"), ("re", "im"), ("r", "i")}
+# Variables that describe the array, and are never taken for it.
+_BESIDE = ("frequencies_hz", "positions_m", "channel_format", "channel_shape")
+
+
+class Stored(NamedTuple):
+    """A file's array, and those of `_BESIDE` that it has."""
+
+    array: NDArray[Any]
+    beside: dict[str, NDArray[Any]]
 
 
 @dataclass(frozen=True)
@@ -39,7 +48,7 @@ def is_numeric(dtype: np.dtype[Any]) -> bool:
     return dtype.kind in "iufc"
 
 
-def load(variables: list[Variable], name: str | None, unread: bool = False) -> NDArray[Any]:
+def load(variables: list[Variable], name: str | None, unread: bool = False) -> Stored:
     """The array called `name` or, without a name, the only one that can be meant.
 
     `unread` says that the file also has cells, struct arrays or sparse matrices.
@@ -51,8 +60,15 @@ def load(variables: list[Variable], name: str | None, unread: bool = False) -> N
             "or sparse matrix, which is not read; save the matrix as a plain variable, or insist "
             f"with {option('variable', chosen.name)}"
         )
-    check_size(chosen.shape)
-    array = chosen.load()
+    struct = chosen.name[: chosen.name.rfind(".") + 1]
+    known = {each.name: each for each in variables if each is not chosen}
+    beside = {key: known.get(struct + key) or known.get(key) for key in _BESIDE}
+    return Stored(_values(chosen), {key: _values(each) for key, each in beside.items() if each})
+
+
+def _values(variable: Variable) -> NDArray[Any]:
+    check_size(variable.shape)
+    array = variable.load()
     if fields := array.dtype.names:
         return np.asarray(array[fields[0]] + 1j * array[fields[1]])
     return array
@@ -70,6 +86,7 @@ def _named(variables: list[Variable], name: str) -> Variable:
 
 def _only(variables: list[Variable]) -> Variable:
     arrays = [each for each in variables if math.prod(each.shape) > 1]
+    arrays = [each for each in arrays if each.name.rpartition(".")[2] not in _BESIDE] or arrays
     if not arrays:
         raise InputError(
             "holds no numeric array (scalars, empty arrays, text, cells, sparse matrices and "

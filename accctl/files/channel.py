@@ -1,0 +1,49 @@
+"""A channel from a file of any format, or from a folder of Touchstone files."""
+
+from pathlib import Path
+
+from accctl.errors import InputError, choose
+from accctl.files.arrays import channel as arrays
+from accctl.files.arrays.channel import Channel
+from accctl.files.arrays.checks import warn_once
+from accctl.files.touchstone import channel as touchstone
+from accctl.files.touchstone.network import is_touchstone
+
+
+def read_channel(
+    path: Path,
+    *,
+    chains: int,
+    pixels: int | None = None,
+    variable: str | None = None,
+    axes: str | None = None,
+    decimal: str | None = None,
+    ports: str | None = None,
+) -> Channel:
+    """It must have `pixels` pixels or, where that is not known, at least `chains`.
+
+    `axes` names an array's axes, as in "users,pixels". `ports` names Touchstone's ports, as in
+    "S21" or "1-16:17-20". See `read_array` for the other options.
+    """
+    if not path.is_dir() and not is_touchstone(path):
+        if ports is not None:
+            raise InputError(f"{path} is not Touchstone, so it has no ports; see --axes")
+        channel = arrays.read_file(path, chains, pixels, variable, axes, decimal)
+        values, users = channel.values, channel.values.shape[3]
+        if users % 2 == 0 and not values.imag.any() and values.real.min() < 0:
+            warn_once(
+                f"{path} holds only real numbers, and is read as {users} users. If those are real "
+                "and imaginary parts, save complex values, or text headed re1,im1,re2,im2"
+            )
+        return channel
+    if variable is not None or axes is not None:
+        raise InputError(f"{path} is Touchstone, which has no variables or axes; see --ports")
+    decimal = decimal and choose(decimal, ("point", "comma"), "decimal mark")
+    read = touchstone.read_folder if path.is_dir() else touchstone.read_file
+    channel = read(path, pixels, ports, decimal)
+    count = channel.values.shape[2]
+    if count < chains or pixels not in (None, count):
+        need = f"the array has {pixels}" if pixels else f"there are {chains} chains"
+        fix = "" if path.is_dir() else "; see --ports, or name a folder with a file for each pixel"
+        raise InputError(f"{path} gives {count} pixel{'s' * (count > 1)}, but {need}{fix}")
+    return channel
