@@ -26,6 +26,7 @@ from accctl.cli import (
     replay,
     report,
     serve,
+    sound,
     train,
 )
 from accctl.cli.output import complain, log_to_stderr
@@ -62,6 +63,8 @@ def build_app() -> typer.Typer:
         doctor.doctor,
         train.train,
         compare.compare,
+        sound.sound,
+        sound.gather,
         calibrate.calibrate,
         locate.locate,
         serve.serve,

@@ -44,11 +44,13 @@ def opened(session: Session, strategies: Sequence[str] = ()) -> Iterator[Trainer
         yield trainer
 
 
-def train_with_progress(trainer: Trainer, strategy: str | None = None) -> Decision:
+def train_with_progress(
+    trainer: Trainer, strategy: str | None = None, reason: str = "request"
+) -> Decision:
     with progress("Training") as update:
         observer = _Progress(update, trainer.dwells(strategy)[1])
         trainer.bench.observers.append(observer)
         try:
-            return trainer.train(strategy)
+            return trainer.train(strategy, reason)
         finally:
             trainer.bench.observers.remove(observer)

@@ -9,7 +9,7 @@ from accctl.files.arrays.checks import warn_once
 from accctl.files.touchstone.folder import holds_touchstone
 from accctl.files.touchstone.network import is_touchstone
 from accctl.records.layout import DATABASE
-from accctl.records.reader import Run
+from accctl.records.sounded import run_channel
 
 #: The keys under [sim] that say how to read a file.
 READING = {"variable", "axes", "ports", "decimal"}
@@ -43,14 +43,7 @@ def sim_channel(sim: SimSection, chains: int, pixels: int | None) -> Channel:
 
 def _of_run(sim: SimSection, pixels: int | None) -> Channel:
     assert sim.channel is not None
-    with Run(sim.channel) as run:
-        for _, channel in run.soundings(sim.step):
-            if pixels not in (None, len(channel)):
-                raise InputError(
-                    f"{sim.channel} was sounded on {len(channel)} pixels, not {pixels}"
-                )
-            return Channel(channel[None, None])
-    where = "" if sim.step is None else f" at step {sim.step}"
-    raise InputError(
-        f"{sim.channel} has no sounding{where}; sounded, greedy, refined and random make one"
-    )
+    channel = run_channel(sim.channel, sim.step)
+    if pixels not in (None, sounded := channel.values.shape[2]):
+        raise InputError(f"{sim.channel} was sounded on {sounded} pixels, not {pixels}")
+    return channel

@@ -1,8 +1,6 @@
 """Soundings as channels to simulate on: one step's, or those of several stations as users."""
 
-import logging
 from collections.abc import Mapping, Sequence
-from functools import cache
 from pathlib import Path
 from typing import Any, Literal
 
@@ -12,13 +10,14 @@ from accctl.bench.results import Decision
 from accctl.dsp.scoring import RateMeasurement, decibels
 from accctl.errors import InputError
 from accctl.files import Channel
+from accctl.files.arrays.checks import warn_once
 from accctl.records.reader import Run
 
 SOUND = "sound"  # the reason of a training that `accctl sound` asked for
 STAGE = "sounding"
 
-#: How a sounding's pixels compare in phase: truly; but for each one's chain; or not at all.
-Phases = Literal["true", "by-chain", "unrelated"]
+#: How a sounding's pixels compare in phase: as measured; but for each one's chain; or not at all.
+Phases = Literal["measured", "by-chain", "unrelated"]
 UNRELATED = (
     "one radio chain has no anchor, so the pixels' levels hold but their phases are unrelated, and "
     "a rate of several users on them is wrong; sound with a network analyser or a sequencer"
@@ -35,10 +34,10 @@ def is_steady(decision: Decision) -> bool:
 def phases(steady: bool, visits: Sequence[Sequence[int]]) -> Phases:
     """`visits` are the pixels of a sounding's dwells. An unbroken one ends where it began."""
     if steady:
-        return "true"
+        return "measured"
     if len(visits[0]) > 1:
         return "by-chain"
-    return "true" if visits[0] == visits[-1] else "unrelated"
+    return "measured" if visits[0] == visits[-1] else "unrelated"
 
 
 def mean_snr_db(channel: Channel) -> list[float]:
@@ -57,9 +56,11 @@ def side_by_side(channels: Mapping[str, Channel]) -> Channel:
             if found != wanted:
                 raise InputError(f"{name} has {found} {axis}, but {first_name} has {wanted}")
         ours, theirs = first.frequencies_hz, other.frequencies_hz
-        if (ours is None) != (theirs is None) or not (
-            ours is None or theirs is None or np.allclose(ours, theirs, rtol=0, atol=_SAME_HZ)
-        ):
+        if ours is None or theirs is None:
+            same = ours is theirs or first.values.shape[1] == 1
+        else:
+            same = np.allclose(ours, theirs, rtol=0, atol=_SAME_HZ)
+        if not same:
             raise InputError(f"{name} does not have the frequencies of {first_name}")
     return first._replace(values=np.concatenate([one.values for one in channels.values()], axis=3))
 
@@ -76,7 +77,7 @@ def run_channel(folder: Path, step: int | None) -> Channel:
             return _as_users(run, stations)
         first = next(iter(shapes))
         if len(shapes) > 1:
-            _say_once(
+            warn_once(
                 f"{folder} has {len(shapes)} soundings. That of step {first} is used; "
                 "--step takes another"
             )
@@ -123,15 +124,10 @@ def _as_users(run: Run, stations: list[dict[str, Any]]) -> Channel:
         lines += [f"  user {user}: step {one['step']}{label}, mean SNR {level_db:.1f} dB{codes}"]
     if any(_phases_of(run, one) == "unrelated" for one in stations):
         lines += [f"Warning: unrelated-phases: {UNRELATED}"]
-    _say_once("\n".join(lines))
+    warn_once("\n".join(lines))
     return channel
 
 
 def _phases_of(run: Run, decision: dict[str, Any]) -> Phases:
     visits = [one["pixels"] for one in run.dwells(decision["step"]) if one["stage"] == STAGE]
     return phases(decision.get("steady", False), visits)
-
-
-@cache  # however many benches are built on the run
-def _say_once(words: str) -> None:
-    logging.getLogger(__name__).warning(words)
