@@ -21,7 +21,8 @@ class Chains:
         gains = random_gains(
             generator(sim.seed, "chains"), count, sim.chain_gain_db, sim.chain_phase_deg
         )
-        gains *= 10 ** (sim.noise_dbfs / 20) * all_but(sim.dead_chains, count, "dead_chains")
+        self.live = all_but(sim.dead_chains, count, "dead_chains")
+        gains *= 10 ** (sim.noise_dbfs / 20) * self.live
         self._gains: Complexes = (gains.astype(np.complex64) if quick else gains)[:, None]
         #: How late each chain's signal is, in samples.
         self.delays: Floats | None = None

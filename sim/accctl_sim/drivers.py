@@ -10,10 +10,14 @@ from accctl.arrays import Complexes, Floats
 from accctl.codebook.wiring import Route
 from accctl.config.abilities import FrontendAbilities, SwitchAbilities
 from accctl.config.bench import BenchConfig
+from accctl.dsp.sweep import FrequencySweep
 from accctl.errors import DeviceError
+from accctl.objectives import kind_of
 from accctl_sim.latches import Latches
 from accctl_sim.receiver import Receiver
 from accctl_sim.scenes import FarField
+
+_SWEPT_SAMPLES = 256
 
 
 class SimSwitch:
@@ -78,13 +82,20 @@ class SimRecording:
 
 
 class SimFrontend:
-    """Renders the scene through the pixels that the bench says are closed."""
+    """Renders the scene through the pixels that the bench says are closed.
+
+    A channel file with subcarriers is measured on just those, as a network analyser would.
+    """
 
     abilities = FrontendAbilities(simulator=True, streams=True)
 
     def __init__(self, config: BenchConfig) -> None:
         self._receiver = Receiver(config)
         self.users = self._receiver.users
+        offsets_hz = self._receiver.own_subcarriers_hz
+        if offsets_hz is not None and kind_of(config.training.objective).pilots:
+            sweep = FrequencySweep(offsets_hz, self.users)
+            self.abilities = FrontendAbilities(simulator=True, sweep=sweep)
         self.full_scale = 1.0 if config.sim.clipping else None
         self._duty = config.sim.interferer_duty
         self._sim, self._chains = config.sim, config.array.chains
@@ -130,6 +141,9 @@ class SimFrontend:
         self.advance(wait_s)
         start = self._captured_at = self._now
         self._now += samples + self._samples(self._sim.pipeline_s)
+        if sweep := self.abilities.sweep:
+            self._now = start + _SWEPT_SAMPLES  # or a wide file would pass its instants faster
+            return self._receiver.sweeps(self._latches.route, start, samples, sweep)
         return self._render(start, start + samples)
 
     def record(self, most_samples: int) -> SimRecording:
@@ -156,7 +170,7 @@ class SimFrontend:
         return self._receiver.channel(self._captured_at)
 
     def true_band(self, offsets_hz: Floats) -> Complexes:
-        return np.repeat(self.true_channel()[None], len(offsets_hz), axis=0)
+        return self._receiver.band(self._captured_at, offsets_hz)
 
     def true_interference(self) -> Complexes:
         interferer = self._receiver.interferer

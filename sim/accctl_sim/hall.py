@@ -52,15 +52,32 @@ class Layout:
         paths: Complexes = direct + self._onward[wavelength_m][pixels] @ lit
         return paths
 
+    def paths(self, walked_m: float, pixels: Ints, wavelength_m: float) -> tuple[Complexes, Floats]:
+        """At one instant, as (paths, pixels, users): their amplitudes, and lengths in metres."""
+        users, pixels_y_m = self.places(np.array([walked_m]))[0], self._pixels_y_m[pixels]
+        sight, direct_m = _rays(pixels_y_m, users)
+        onward, onward_m = (one.T[..., None] for one in _rays(pixels_y_m, self._scatterers))
+        first_m = np.linalg.norm(self._scatterers[:, None] - users, axis=2)[:, None]
+        lengths_m = np.concatenate([direct_m[None], first_m + onward_m])
+        sizes = np.concatenate([sight[None], self._weights[:, None] * onward])
+        return sizes * _turns(lengths_m, wavelength_m), lengths_m
+
 
 def _waves(pixels_y_m: Floats, sources: Floats, wavelength_m: float) -> Complexes:
-    """(..., pixels, sources), from places (..., sources, 3), each as strong as a line of sight."""
+    sizes, lengths_m = _rays(pixels_y_m, sources)
+    waves: Complexes = sizes * _turns(lengths_m, wavelength_m)
+    return waves
+
+
+def _rays(pixels_y_m: Floats, sources: Floats) -> tuple[Floats, Floats]:
+    """Amplitudes and lengths as (..., pixels, sources), from places (..., sources, 3).
+
+    Each is as strong as a line of sight.
+    """
     x, y, z = (sources[..., None, :, axis] for axis in range(3))
     off_line = x * x + z * z
     lengths_m = np.sqrt(off_line + (y - pixels_y_m[:, None]) ** 2)
-    at_one_metre = 10 ** (_SIGHT_DB / 20) * np.sqrt(off_line + y * y)
-    waves: Complexes = at_one_metre / lengths_m * _turns(lengths_m, wavelength_m)
-    return waves
+    return 10 ** (_SIGHT_DB / 20) * np.sqrt(off_line + y * y) / lengths_m, lengths_m
 
 
 def _turns(lengths_m: Floats, wavelength_m: float) -> Complexes:

@@ -4,28 +4,36 @@ from itertools import pairwise
 
 import numpy as np
 
-from accctl.arrays import Complexes, Ints
+from accctl.arrays import Complexes, Floats, Ints
 from accctl.codebook.wiring import Route
 from accctl.config.bench import BenchConfig
+from accctl.dsp.sweep import FrequencySweep
 from accctl.objectives import kind_of
 from accctl_sim import weather
 from accctl_sim.chains import Chains, all_but
 from accctl_sim.randomness import generator, random_gains
+from accctl_sim.recorded import Recorded
 from accctl_sim.scenes import FarField, Hall, far_field, make_scene, near_field
-from accctl_sim.senders import NoiseLike, Tones
+from accctl_sim.senders import Combs, NoiseLike, Tones, pilot_senders
 
 _BEACON_SNR_DB = 20.0
+_TRACE_NOISE = 1 / 16  # in I and in Q; two sweeps are then as good as 256 samples of a tone
 _BURST_PERIOD = 701  # samples; a prime, so that bursts fall anywhere in the dwells
 
 
 class Receiver:
     """Renders the chains' samples of a scene, with the impairments under `[sim]`."""
 
-    def __init__(self, config: BenchConfig) -> None:
+    def __init__(self, config: BenchConfig, swept: bool = False) -> None:
+        """`swept` is for a network analyser, which needs no pilots."""
         sim, (pixels, chains) = config.sim, (config.array.pixels, config.array.chains)
         self.scene = make_scene(config)
         self.users = self.scene.channel(0.0).shape[1]
         self.sample_rate_hz = config.frontend.sample_rate_hz
+        #: Of a channel file that has subcarriers, unless wideband pilots are to go through it.
+        self.own_subcarriers_hz: Floats | None = None
+        if isinstance(self.scene, Recorded) and config.pilots.bandwidth_hz is None:
+            self.own_subcarriers_hz = self.scene.offsets_hz
         self._array, self._sim = config.array, sim
         self._chains = Chains(config)
         self._every = np.arange(pixels)
@@ -33,11 +41,10 @@ class Receiver:
         #: While set, this (pixels, 1) channel stands in for the scene.
         self.beacon: Complexes | None = None
         self._noise_like = NoiseLike(generator(sim.seed, "symbols"))
-        self._senders = (
-            Tones.pilots(config, self.users)
-            if kind_of(config.training.objective).pilots
-            else self._noise_like
-        )
+        self._senders: Tones | Combs | NoiseLike = self._noise_like
+        if kind_of(config.training.objective).pilots and not swept:
+            self._senders = pilot_senders(config, self.users)
+        self._bands: dict[bytes, tuple[Complexes, Complexes]] = {}
         if sim.source_hz and isinstance(self.scene, FarField):
             cycles = np.array(sim.source_hz) / self.sample_rate_hz
             self._senders = Tones(cycles, generator(sim.seed, "transmitters"))
@@ -85,11 +92,40 @@ class Receiver:
             return beacon
         return self._flawed(self.scene.channel(self._time_s(index)), self._every, index)
 
+    def band(self, index: int, offsets_hz: Floats, pixels: Ints | None = None) -> Complexes:
+        """The same as (subcarriers, pixels, users), at (subcarriers,) or (subcarriers, users)."""
+        pixels, time_s = self._every if pixels is None else pixels, self._time_s(index)
+        offsets_hz = offsets_hz.reshape(len(offsets_hz), -1)
+        if self.beacon is not None or not offsets_hz.any():
+            return np.repeat(self.channel(index)[None, pixels], len(offsets_hz), axis=0)
+        if self._sim.speed_m_s:
+            return self._flawed(self.scene.band(time_s, offsets_hz, pixels), pixels, index)
+        key, now = offsets_hz.tobytes(), self.scene.channel(time_s)
+        if key not in self._bands or self._bands[key][0] is not now:
+            self._bands = dict(list(self._bands.items())[-1:])
+            self._bands[key] = now, self.scene.band(time_s, offsets_hz, self._every)
+        return self._flawed(self._bands[key][1][:, pixels], pixels, index)
+
+    def through(self, route: Route, index: int, offsets_hz: Floats) -> Complexes:
+        """(subcarriers, chains, users): the `band` at the chains' inputs, with `route` closed."""
+        if self._leaks is not None:
+            return self._heard(self.band(index, offsets_hz), route)
+        return self._routed(self.band(index, offsets_hz, np.array(route.pixels, np.intp)), route)
+
+    def sweeps(self, route: Route, index: int, count: int, sweep: FrequencySweep) -> Complexes:
+        """(chains, count) of complex64, from an ideal network analyser with a little noise."""
+        heard = self.through(route, index, sweep.offsets_hz) * self._chains.live[:, None]
+        shape = (-(-count // sweep.samples), *heard.shape, 2)
+        noise = self._chains.rng.normal(0, _TRACE_NOISE, shape).view(np.complex128)[..., 0]
+        return sweep.pack(heard + noise)[:, :count].astype(np.complex64)
+
     def render(self, route: Route, index: int, count: int) -> Complexes:
         """(chains, count) of complex64 from sample `index` on, with `route` closed."""
         senders = self._senders if self.beacon is None else self._noise_like
         scene, delays = self.scene, self._chains.delays
-        if isinstance(scene, Hall) and scene.knot_s and self.beacon is None and count:
+        if isinstance(senders, Combs):
+            signal = self._wide(senders, route, index, count)
+        elif isinstance(scene, Hall) and scene.knot_s and self.beacon is None and count:
             signal = self._moving(scene, scene.knot_s, route, index, count)
         else:
             signal = senders.signal(self._heard(self.channel(index), route), index, count, delays)
@@ -101,6 +137,18 @@ class Receiver:
                 self._heard(self.interferer, route), index, count, delays
             )
         return self._chains.sample(signal, index)
+
+    def _wide(self, combs: Combs, route: Route, index: int, count: int) -> Complexes:
+        """A moving hall stands still for short stretches."""
+        knot_s = self.scene.knot_s if isinstance(self.scene, Hall) else None
+        step = max(int(knot_s * self.sample_rate_hz) if knot_s else count, 1)
+        signal: Complexes = np.empty((self._array.chains, count), np.complex128)
+        for first, end in pairwise([*range(0, count, step), count]):
+            heard = self.through(route, index + (first + end) // 2 * bool(knot_s), combs.lines_hz)
+            signal[:, first:end] = combs.signal(
+                heard, index + first, end - first, self._chains.delays
+            )
+        return signal
 
     def _moving(self, hall: Hall, knot_s: float, route: Route, index: int, count: int) -> Complexes:
         """The users' signal, through a channel that is exact at knots and straight between them."""

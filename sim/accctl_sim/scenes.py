@@ -12,15 +12,16 @@ from accctl.config.bench import ArraySection, BenchConfig
 from accctl.dsp.rates import MAX_USERS, check_channel
 from accctl.errors import InputError
 from accctl.objectives import kind_of
-from accctl.records.channels import sim_channel
 from accctl_sim.hall import Layout
 from accctl_sim.randomness import generator
+from accctl_sim.recorded import Recorded, scaled
 from accctl_sim.weather import epoch
 
 _USERS = 10
 _CENTRE_M, _RADIUS_M, _WALK_RADIUS_M = 200.0, 50.0, 10.0
 _SCATTERERS, _SCATTER_DB, _CLEARANCE_M = 3, -20.0, 1.0
 _SOURCES, _SOURCE_SNR_DB, _SECTOR_DEG, _LEAST_GAP_DEG = 8, -15.0, 45.0, 1.0
+_LIGHT_M_S = 299_792_458.0
 _NOISE_DBM = -174.0 + 70.0  # over 10 MHz
 # A chord across this much of a path's phase strays from the arc by 0.03^2 / 8, or -79 dB.
 _KNOT_RAD = 0.03
@@ -32,7 +33,10 @@ class Scene(Protocol):
     description: str
 
     def channel(self, time_s: float) -> Complexes:
-        """(pixels, users)"""
+        """(pixels, users) at the carrier. While nothing changes, it is the same object."""
+
+    def band(self, time_s: float, offsets_hz: Floats, pixels: Ints) -> Complexes:
+        """(subcarriers, pixels, users). `offsets_hz` is (subcarriers, users or 1)."""
 
 
 def make_scene(config: BenchConfig) -> Scene:
@@ -78,7 +82,7 @@ class Uplink:
         self._gain = 10 ** ((config.sim.power_dbm - _NOISE_DBM) / 20)
         self._place(0)
         still = self._at(0.0)
-        self._gain *= np.linalg.norm(_scaled(still, config.sim.snr_db)) / np.linalg.norm(still)
+        self._gain *= np.linalg.norm(scaled(still, config.sim.snr_db)) / np.linalg.norm(still)
         self._still = check_channel(self._at(0.0), config.array.pixels)
         self.description = f"the paper's uplink, {self._users} users, seed {config.sim.seed}"
 
@@ -88,23 +92,39 @@ class Uplink:
             self._still = self._at(0.0)
         return self._at(time_s) if self._sim.speed_m_s else self._still
 
+    def band(self, time_s: float, offsets_hz: Floats, pixels: Ints) -> Complexes:
+        self.channel(time_s)
+        places, scale = self._walked(time_s)
+        spots = 1j * pixel_positions_m(self._array)[pixels, None]
+        gains = [near_field(self._array, places) * self._direct, *(one for _, one in self._echoes)]
+        turning = [places, *(at for at, _ in self._echoes)]
+        lengths_m = np.array([np.abs(places - at) + np.abs(at - spots) for at in turning])
+        scaled_gains: Complexes = np.array(gains)[:, pixels] * scale
+        return _over_band(scaled_gains, lengths_m, offsets_hz)
+
     def _place(self, jumps: int) -> None:
         users, self._jumps = self._users, jumps
         rng = generator(self._sim.seed, f"scene {jumps}" if jumps else "scene")
         self._places = _CENTRE_M + _RADIUS_M * np.sqrt(rng.random(users)) * _phases(rng, users)
         self._direct = _phases(rng, users)
-        self._scattered = np.zeros((self._array.pixels, users), np.complex128)
+        self._echoes: list[tuple[Complexes, Complexes]] = []  # places, and (pixels, users)
         for _ in range(_SCATTERERS):
             gains = np.sqrt(10 ** (_SCATTER_DB / 10) / _SCATTERERS) * _phases(rng, users)
-            self._scattered += near_field(self._array, _scatterers(rng, users)) * gains
+            places = _scatterers(rng, users)
+            self._echoes.append((places, near_field(self._array, places) * gains))
+        self._scattered = np.sum([echo for _, echo in self._echoes], axis=0)
         self._headings = _phases(rng, users)
 
-    def _at(self, time_s: float) -> Complexes:
+    def _walked(self, time_s: float) -> tuple[Complexes, Floats]:
+        """Where the users are, and each one's amplitude."""
         turned = np.exp(1j * self._sim.speed_m_s * time_s / _WALK_RADIUS_M) - 1
         places = self._places + _WALK_RADIUS_M * self._headings * turned
-        loss = self._array.wavelength_m / (4 * np.pi * np.abs(places))
+        return places, self._gain * self._array.wavelength_m / (4 * np.pi * np.abs(places))
+
+    def _at(self, time_s: float) -> Complexes:
+        places, scale = self._walked(time_s)
         paths = near_field(self._array, places) * self._direct + self._scattered
-        channel: Complexes = paths * loss * self._gain
+        channel: Complexes = paths * scale
         return channel
 
 
@@ -123,7 +143,7 @@ class Hall:
         self._every, self._gain = np.arange(config.array.pixels), 1.0
         self._place(0)
         still = self._at(np.zeros(1), self._every)[0]
-        self._still: Complexes = check_channel(_scaled(still, config.sim.snr_db), len(still))
+        self._still: Complexes = check_channel(scaled(still, config.sim.snr_db), len(still))
         self._gain = float(np.linalg.norm(self._still) / np.linalg.norm(still))
         #: For this long the channel moves in a straight line, near enough. None if it stands still.
         self.knot_s: float | None = None
@@ -134,6 +154,12 @@ class Hall:
     def channel(self, time_s: float) -> Complexes:
         self._jump(time_s)
         return self._at(np.array([time_s]), self._every)[0] if self.knot_s else self._still
+
+    def band(self, time_s: float, offsets_hz: Floats, pixels: Ints) -> Complexes:
+        self._jump(time_s)
+        walked_m = self._sim.speed_m_s * time_s
+        gains, lengths_m = self._layout.paths(walked_m, pixels, self._array.wavelength_m)
+        return _over_band(self._gain * gains, lengths_m, offsets_hz)
 
     def course(self, times_s: Floats, pixels: Ints) -> Complexes:
         """(times, pixels, users), with no jump after the first of the times."""
@@ -179,6 +205,9 @@ class FarField:
             self._place(jumps)
         return self._channel
 
+    def band(self, time_s: float, offsets_hz: Floats, pixels: Ints) -> Complexes:
+        return np.repeat(self.channel(time_s)[None, pixels], len(offsets_hz), axis=0)
+
     def _place(self, jumps: int) -> None:
         self._jumps, count = jumps, self._count
         if jumps or (self._sim.random_angles and not self._sim.angles_deg):
@@ -197,48 +226,16 @@ class FarField:
         self._channel: Complexes = self._amplitude * response
 
 
-class Recorded:
-    """A channel file. Each instant lasts `frame_s`, and the last is followed by the first."""
-
-    def __init__(self, config: BenchConfig) -> None:
-        sim, array = config.sim, config.array
-        assert sim.channel is not None
-        if sim.speed_m_s or sim.jump_s:
-            raise InputError("sim.speed_m_s and sim.jump_s cannot move the users of a channel file")
-        raw = sim_channel(sim, array.chains, array.pixels).values[:, 0]
-        frames, users = _scaled(raw, sim.snr_db), raw.shape[2]
-        if kind_of(config.training.objective).pilots and config.pilots.count not in (None, users):
-            raise InputError(
-                f"{sim.channel} has {users} users, but [pilots] has {config.pilots.count}"
-            )
-        try:
-            self._frames = [check_channel(frame, array.pixels) for frame in frames]
-        except InputError as error:
-            raise InputError(f"{sim.channel}: {error} (see --snr-db, or snr_db)") from None
-        self._frame_s = sim.frame_s
-        instants = f"{len(frames)} instants of " if len(frames) > 1 else ""
-        mean_db = 10 * np.log10(max(np.mean(np.abs(frames) ** 2), 1e-300))
-        self.description = (
-            f"{sim.channel.name}, {instants}{array.pixels} pixels by {users} users, "
-            f"mean SNR {mean_db:.1f} dB"
-        )
-
-    def channel(self, time_s: float) -> Complexes:
-        return self._frames[int(time_s / self._frame_s) % len(self._frames)]
+def _over_band(gains: Complexes, lengths_m: Floats, offsets_hz: Floats) -> Complexes:
+    """From (paths, pixels, users) of amplitudes at the carrier, and their lengths."""
+    turns = -2j * np.pi / _LIGHT_M_S * offsets_hz
+    return np.array([(gains * np.exp(turn * lengths_m)).sum(axis=0) for turn in turns])
 
 
 def _user_count(config: BenchConfig) -> int:
     if (users := config.pilots.count or _USERS) > MAX_USERS:
         raise InputError(f"{users} users are past the limit of {MAX_USERS}")
     return users
-
-
-def _scaled(channel: Complexes, snr_db: float | None) -> Complexes:
-    if snr_db is None:
-        return channel
-    unit = channel / np.abs(channel).max()  # first, so that squaring cannot overflow
-    scaled: Complexes = unit * np.sqrt(10 ** (snr_db / 10) / np.mean(np.abs(unit) ** 2))
-    return scaled
 
 
 def _phases(rng: np.random.Generator, count: int) -> Complexes:

@@ -160,7 +160,8 @@ class _PartialSounding:
         self.waiting[rows] = False
 
     def finish(self, first: RateMeasurement, clock_s: float) -> Sounding:
-        channel = self._channel * self._pooled_noise()[:, None]
+        channel = self._channel.copy()
+        channel *= self._pooled_noise()[:, None]
         return Sounding(
             channel, self._variance, np.flatnonzero(self.waiting).tolist(), first, clock_s
         )

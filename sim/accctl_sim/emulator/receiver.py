@@ -13,7 +13,7 @@ from accctl_sim.chains import Chains
 from accctl_sim.noise import pooled
 from accctl_sim.receiver import Receiver
 from accctl_sim.scenes import Hall
-from accctl_sim.senders import Tones
+from accctl_sim.senders import Combs, Tones
 
 #: A route, the index of its first sample, and that after its last.
 Part = tuple[Route, int, int]
@@ -46,7 +46,8 @@ class LiveReceiver(Receiver):
 
     def stream(self, parts: Sequence[Part]) -> Complexes:
         """(chains, count) of complex64, from parts that follow one another."""
-        if self.interferer is not None or self._chains.delays is not None:
+        wide = isinstance(self._senders, Combs)
+        if wide or self.interferer is not None or self._chains.delays is not None:
             return np.hstack(
                 [self.render(route, first, end - first) for route, first, end in parts]
             )
