@@ -16,9 +16,8 @@ def searching():
     """What a training comes to last."""
     channel, utility = np.eye(4, 2, dtype=complex), Utility.sum_rate(2)
     sum_rates(channel, Codebook.build(4, 2))
-    rates.sum_rate(np.ones(2))
     rates.mmse(channel, 1.0)
-    utility.of_sinr(np.ones(2))
+    selection.score_sets(channel, np.array([[0, 1]]), utility)
     selection.Selector(channel, np.ones((4, 2), bool), utility).greedy()
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from accctl.arrays import Bools, Complexes, Floats, Ints
 from accctl.dsp.flags import Flag, listing
-from accctl.dsp.jit import compiled
+from accctl.dsp.jit import compiled, inner
 from accctl.dsp.tones import above_noise
 
 _GOOD, _NAN, _FLAT, _CLIPPED = range(4)
@@ -29,7 +29,8 @@ def screen(samples: Complexes, full_scale: float | None, chains: Iterable[int]) 
     `chains` names the chain behind each row.
     """
     scaled = np.array(samples, np.complex128, order="C")
-    peaks, states = _scale(scaled.view(np.float64), full_scale or np.inf)
+    peaks, states = np.zeros(len(scaled)), np.zeros(len(scaled), np.int8)
+    _scale(scaled.view(np.float64), float(full_scale or np.inf), peaks, states)
     if not np.count_nonzero(states):
         return Screened(scaled, states == _GOOD, peaks, [])
     numbers = np.array(list(chains))
@@ -47,19 +48,17 @@ def screen(samples: Complexes, full_scale: float | None, chains: Iterable[int]) 
 
 
 @compiled
-def _scale(parts: Floats, full_scale: float) -> tuple[Floats, Ints]:
-    """Scale rows of interleaved I and Q in place; return their peaks and states."""
-    peaks, states = np.zeros(len(parts)), np.zeros(len(parts), np.int8)
+def _scale(parts: Floats, full_scale: float, peaks: Floats, states: Ints) -> None:
+    """Scale rows of interleaved I and Q in place, and fill in their peaks and states."""
     for n in range(len(parts)):
-        row = parts[n]
+        row, top, changes = parts[n], 0, 0
         # Without the sign bit, doubles order as integers do, and that loop vectorises.
-        bits, top, changes = row.view(np.int64), 0, 0
         for t in range(len(row)):
-            top = max(top, bits[t] & 0x7FFFFFFFFFFFFFFF)
-        for t in range(2, len(row)):
-            changes += bits[t] != bits[t - 2]
-        peak = np.array([top]).view(np.float64)[0]
-        if not np.isfinite(peak):
+            top = max(top, int(np.float64(row[t]).view(np.int64)) & 0x7FFFFFFFFFFFFFFF)
+        for t in range(len(row) - 2):
+            changes += np.float64(row[t + 2]).view(np.int64) != np.float64(row[t]).view(np.int64)
+        peak = np.int64(top).view(np.float64)
+        if not peak < np.inf:
             states[n] = _NAN
         elif (changes == 0 and len(row) >= 16) or peak < 1e-300:
             peaks[n], states[n] = peak, _FLAT
@@ -71,10 +70,9 @@ def _scale(parts: Floats, full_scale: float) -> tuple[Floats, Ints]:
             peaks[n] = peak
             if peak >= 0.999 * full_scale or (at_top >= 4 and _piled_up(row)):
                 states[n] = _CLIPPED
-    return peaks, states
 
 
-@compiled
+@inner
 def _piled_up(row: Floats) -> bool:
     """Whether far more values sit on the peak than on the next level down.
 

@@ -2,7 +2,7 @@
 
 For a codeword's channel H (chains x users, unit noise), user k's mean squared error is
 e_k = [(I + H^H H)^-1]_kk = 1 - h_k^H (I + H H^H)^-1 h_k, and its rate is -log2(e_k). The smaller
-of the two matrices is factored as L D L^H.
+of the two matrices is factored as L D L^H. A band is scored one subcarrier after another.
 
 A Hermitian matrix of size n is held in n * n slots of LANES doubles: for row >= column, the real
 part in slot (row, column) and the imaginary part in slot (column, row).
@@ -16,45 +16,68 @@ from numpy.typing import ArrayLike
 
 from accctl.arrays import Complexes, Floats, Ints
 from accctl.codebook import Codebook
-from accctl.dsp.jit import compiled
-from accctl.dsp.lanes import LANES, fill, load, maximum, store
-from accctl.dsp.rates import SMALLEST_ERROR, check_channel
-from accctl.dsp.utility import Utility, value
+from accctl.dsp.jit import compiled, inner
+from accctl.dsp.lanes import LANES, aligned, fill, load, maximum, store
+from accctl.dsp.rates import as_band, check_band
+from accctl.dsp.utility import Utility, add_rates
 
 _MAX_PRODUCT_BYTES = 128 * 2**20
+_MAX_SUMS = 2**22  # held at once: one a codeword, or for the worst user one a codeword and user
 _CACHED_OFFSETS = 256
 _WORK_A_THREAD = 25_000_000  # multiplications, about 4 ms; a thread gains nothing on less
 
 
 def sum_rates(channel: ArrayLike, codebook: Codebook) -> Floats:
-    """The MMSE sum rate of each codeword in bit/s/Hz.
+    """The MMSE sum rate of each codeword in bit/s/Hz; over a band, its mean.
 
-    `channel` is (pixels, users), scaled so that |h|^2 is the SNR.
+    `channel` is (pixels, users) or (pixels, users, subcarriers), scaled so that |h|^2 is the SNR.
     """
-    matrix = check_channel(channel, codebook.pixels)
-    return score_codebook(matrix, codebook, Utility.sum_rate(matrix.shape[1]))
+    band = check_band(channel, codebook.pixels)
+    return score_codebook(band, codebook, Utility.sum_rate(band.shape[2]))
 
 
 def score_codebook(channel: Complexes, codebook: Codebook, utility: Utility) -> Floats:
-    users, chains = channel.shape[1], codebook.chains
-    # The padding lets the last lanes of a shape read past the end of the array.
-    rows = np.zeros((users, codebook.pixels + LANES), np.complex128)
-    rows[:, : codebook.pixels] = channel.T
-    by_user = users <= chains and users * rows.size * 8 <= _MAX_PRODUCT_BYTES
-    planes = _products(rows) if by_user else np.concatenate([rows.real, rows.imag])
-    starts, scores = np.array(codebook.starts, np.intp), np.empty(len(codebook))
-    task = (planes, by_user, codebook.positions, starts, *utility, utility.plain, scores)
-
-    work = len(codebook) * users * min(users, chains) * chains
-    if (threads := min(_cores(), work // _WORK_A_THREAD)) <= 1:
-        _score(*task, 0, 1)
-        return scores
-    with ThreadPoolExecutor(threads) as pool:
-        others = [pool.submit(_score, *task, first, threads) for first in range(1, threads)]
-        _score(*task, 0, threads)
-        for other in others:
-            other.result()
+    """Each codeword's utility on (subcarriers, pixels, users), or on (pixels, users)."""
+    band, starts = as_band(channel), np.array(codebook.starts, np.intp)
+    rows = band.shape[2] if utility.worst else 1
+    scores, first = np.empty(len(codebook)), 0
+    while first < len(starts) - 1:
+        room = starts[first] + _MAX_SUMS // rows
+        last = max(int(np.searchsorted(starts, room, "right")) - 1, first + 1)
+        part = starts[first : last + 1] - starts[first]
+        sums = _sums(band, codebook.positions[first:last], part, utility, rows)
+        total = utility.of_rates(sums.T) if utility.worst else sums[0]
+        np.multiply(total, 1 / len(band), out=scores[starts[first] : starts[last]])
+        first = last
     return scores
+
+
+def _sums(band: Complexes, positions: Ints, starts: Ints, utility: Utility, rows: int) -> Floats:
+    """(rows, codewords) of these shapes: the sums of `add_rates` over the band."""
+    (_, pixels, users), chains = band.shape, positions.shape[1]
+    # The padding lets the last lanes of a shape read past the end of the array.
+    padded, sums = np.zeros((users, pixels + LANES), np.complex128), np.zeros((rows, starts[-1]))
+    by_user = users <= chains and users * padded.size * 8 <= _MAX_PRODUCT_BYTES
+    size = users if by_user else chains
+    task = (by_user, positions, starts, *utility, utility.plain, sums)
+    work = int(starts[-1]) * users * min(users, chains) * chains
+    threads = max(min(_cores(), work // _WORK_A_THREAD), 1)
+    spaces = [
+        [aligned(slots * LANES) for slots in (size * size, size, 2 * size, users, rows)]
+        for _ in range(threads)
+    ]
+    with ThreadPoolExecutor(threads) as pool:
+        for channel in band:
+            padded[:, :pixels] = channel.T
+            planes = _products(padded) if by_user else np.concatenate([padded.real, padded.imag])
+            others = [
+                pool.submit(_score, planes, *task, first, threads, *spaces[first])
+                for first in range(1, threads)
+            ]
+            _score(planes, *task, 0, threads, *spaces[0])
+            for other in others:
+                other.result()
+    return sums
 
 
 def _cores() -> int:
@@ -81,14 +104,17 @@ def _score(
     weights: Floats,
     worst: bool,
     plain: bool,
-    scores: Floats,
+    sums: Floats,
     first_shape: int,
     stride: int,
+    matrix: Floats,
+    pivots: Floats,
+    column: Floats,
+    errors: Floats,
+    rates: Floats,
 ) -> None:
-    users = len(weights)
-    size = users if by_user else positions.shape[1]
-    matrix, pivots = _slots(size * size), _slots(size)
-    column, errors, product = _slots(2 * size), _slots(users), _slots(1)
+    """Add one subcarrier to `sums`. The last five are scratch space."""
+    size = len(pivots) // LANES
     # All shapes visit one stretch of the array before the next, which keeps it in the cache.
     for stretch in range(0, planes.shape[1], _CACHED_OFFSETS):
         for number in range(first_shape, len(positions), stride):
@@ -96,30 +122,24 @@ def _score(
             for offset in range(stretch, min(stretch + _CACHED_OFFSETS, count), LANES):
                 if by_user:
                     _sum_products(planes, shape, offset, matrix)
-                    _factor(matrix, size, pivots)
-                    _inverse_diagonal(matrix, size, pivots, column, errors)
                 else:
                     _covariance(planes, shape, offset, matrix)
-                    _factor(matrix, size, pivots)
-                    _user_errors(planes, shape, offset, matrix, pivots, column, errors)
-                first = starts[number] + offset
-                block = scores[first : first + min(LANES, count - offset)]
-                if plain:
-                    _add_up(errors, product, block)
-                else:
-                    for lane in range(len(block)):
-                        block[lane] = value(errors[lane::LANES].copy(), weights, worst)
+                _factor(matrix, size, pivots)
+                _errors(planes, by_user, shape, offset, matrix, pivots, column, errors)
+                for row in range(len(sums)):
+                    store(rates, row * LANES, fill(0.0))
+                add_rates(errors, weights, worst, plain, rates, 0)
+                for row in range(len(sums)):
+                    first = starts[number] + offset
+                    if count - offset >= LANES:
+                        at = row * sums.shape[1] + first
+                        store(sums, at, load(sums, at) + load(rates, row * LANES))
+                    else:
+                        for lane in range(count - offset):
+                            sums[row, first + lane] += rates[row * LANES + lane]
 
 
-@compiled
-def _slots(count: int) -> Floats:
-    """Scratch space that starts on a cache line."""
-    space = np.empty(count * LANES + 8)
-    skip = (8 - np.intp(space.ctypes.data) // 8 % 8) % 8
-    return space[skip : skip + count * LANES]
-
-
-@compiled
+@inner
 def _sum_products(planes: Floats, shape: Ints, offset: int, matrix: Floats) -> None:
     """H^H H."""
     for slot in range(len(planes)):
@@ -130,7 +150,7 @@ def _sum_products(planes: Floats, shape: Ints, offset: int, matrix: Floats) -> N
         store(matrix, slot * LANES, total)
 
 
-@compiled
+@inner
 def _covariance(planes: Floats, shape: Ints, offset: int, matrix: Floats) -> None:
     """H H^H, from every user's real row followed by every user's imaginary row."""
     size, width, imaginary = len(shape), planes.shape[1], planes.size // 2
@@ -147,7 +167,7 @@ def _covariance(planes: Floats, shape: Ints, offset: int, matrix: Floats) -> Non
             store(matrix, (i * size + j) * LANES, re)
 
 
-@compiled
+@inner
 def _factor(matrix: Floats, size: int, pivots: Floats) -> None:
     """I + matrix = L D L^H, in place. `pivots` receives 1/D."""
     for j in range(size):
@@ -172,38 +192,10 @@ def _factor(matrix: Floats, size: int, pivots: Floats) -> None:
             store(matrix, (j * size + i) * LANES, im)
 
 
-@compiled
-def _quadratic(
-    matrix: Floats, size: int, pivots: Floats, column: Floats, first: int, out: Floats, slot: int
-) -> None:
-    """x^H (L D L^H)^-1 x into a slot of `out`, for x in `column`, zero before row `first`."""
-    total = fill(0.0)
-    for i in range(first, size):
-        re, im = load(column, 2 * i * LANES), load(column, (2 * i + 1) * LANES)
-        for k in range(first, i):
-            l_re, l_im = load(matrix, (i * size + k) * LANES), load(matrix, (k * size + i) * LANES)
-            x_re, x_im = load(column, 2 * k * LANES), load(column, (2 * k + 1) * LANES)
-            re = re - l_re * x_re + l_im * x_im
-            im = im - l_im * x_re - l_re * x_im
-        store(column, 2 * i * LANES, re)
-        store(column, (2 * i + 1) * LANES, im)
-        total = total + (re * re + im * im) * load(pivots, i * LANES)
-    store(out, slot * LANES, total)
-
-
-@compiled
-def _inverse_diagonal(
-    matrix: Floats, size: int, pivots: Floats, column: Floats, errors: Floats
-) -> None:
-    for user in range(size):
-        for slot in range(2 * user, 2 * size):
-            store(column, slot * LANES, fill(1.0 if slot == 2 * user else 0.0))
-        _quadratic(matrix, size, pivots, column, user, errors, user)
-
-
-@compiled
-def _user_errors(
+@inner
+def _errors(
     planes: Floats,
+    by_user: bool,
     shape: Ints,
     offset: int,
     matrix: Floats,
@@ -211,24 +203,23 @@ def _user_errors(
     column: Floats,
     errors: Floats,
 ) -> None:
-    for user in range(len(planes) // 2):
-        for n in range(len(shape)):
-            start = user * planes.shape[1] + offset + shape[n]
-            store(column, 2 * n * LANES, load(planes, start))
-            store(column, (2 * n + 1) * LANES, load(planes, start + planes.size // 2))
-        _quadratic(matrix, len(shape), pivots, column, 0, errors, user)
-        store(errors, user * LANES, fill(1.0) - load(errors, user * LANES))
-
-
-@compiled
-def _add_up(errors: Floats, product: Floats, rates: Floats) -> None:
-    """One logarithm serves 16 users; the product of more errors could underflow."""
-    users = len(errors) // LANES
-    rates[:] = 0.0
-    for first in range(0, users, 16):
-        running = fill(1.0)
-        for user in range(first, min(first + 16, users)):
-            running = running * maximum(load(errors, user * LANES), fill(SMALLEST_ERROR))
-        store(product, 0, running)
-        for lane in range(len(rates)):
-            rates[lane] -= np.log2(product[lane])
+    """Each user's error, from x^H (L D L^H)^-1 x: x is its unit vector, or else its channel."""
+    size = len(pivots) // LANES
+    for user in range(len(errors) // LANES):
+        first, total = user if by_user else 0, fill(0.0)
+        for i in range(first, size):
+            if by_user:
+                re, im = fill(1.0 if i == user else 0.0), fill(0.0)
+            else:
+                start = user * planes.shape[1] + offset + shape[i]
+                re, im = load(planes, start), load(planes, start + planes.size // 2)
+            for k in range(first, i):
+                l_re = load(matrix, (i * size + k) * LANES)
+                l_im = load(matrix, (k * size + i) * LANES)
+                x_re, x_im = load(column, 2 * k * LANES), load(column, (2 * k + 1) * LANES)
+                re = re - l_re * x_re + l_im * x_im
+                im = im - l_im * x_re - l_re * x_im
+            store(column, 2 * i * LANES, re)
+            store(column, (2 * i + 1) * LANES, im)
+            total = total + (re * re + im * im) * load(pivots, i * LANES)
+        store(errors, user * LANES, total if by_user else fill(1.0) - total)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from accctl.arrays import Complexes, Floats
 from accctl.dsp.jit import compiled
+from accctl.dsp.matrices import invert, multiply
 from accctl.errors import InputError
 
 MAX_USERS = 512
@@ -16,12 +17,14 @@ MAX_SNR_DB = 150  # doubles lose the noise beside anything stronger
 SMALLEST_ERROR = 1e-18
 
 
+def as_band(channel: Complexes) -> Complexes:
+    """(subcarriers, pixels, users), where (pixels, users) is one subcarrier."""
+    return channel[None] if channel.ndim == 2 else channel
+
+
 def check_channel(channel: ArrayLike, pixels: int) -> Complexes:
     """A user's (pixels, users) channel as complex128, or an error that says what is wrong."""
-    try:
-        matrix = np.asarray(channel, np.complex128)
-    except (TypeError, ValueError):
-        raise InputError("the channel is not an array of numbers") from None
+    matrix = _numbers(channel)
     if matrix.ndim == 1:
         matrix = matrix[:, None]
     if matrix.ndim != 2 or len(matrix) != pixels:
@@ -37,7 +40,28 @@ def check_channel(channel: ArrayLike, pixels: int) -> Complexes:
     return matrix
 
 
-@compiled
+def check_band(channel: ArrayLike, pixels: int) -> Complexes:
+    """A user's (pixels, users) or (pixels, users, subcarriers), as (subcarriers, pixels, users)."""
+    values = _numbers(channel)
+    if values.ndim < 3:
+        return check_channel(values, pixels)[None]
+    if values.ndim > 3 or len(values) != pixels or not values.shape[2]:
+        raise InputError(
+            f"a band must be ({pixels} pixels, users, subcarriers), not {values.shape}"
+        )
+    band = values.transpose(2, 0, 1)
+    for matrix in band:
+        check_channel(matrix, pixels)
+    return band
+
+
+def _numbers(channel: ArrayLike) -> Complexes:
+    try:
+        return np.asarray(channel, np.complex128)
+    except (TypeError, ValueError):
+        raise InputError("the channel is not an array of numbers") from None
+
+
 def mmse(channel: Complexes, variance: float) -> tuple[Floats, Complexes]:
     """Each user's SINR, and W, from a channel whose entries have this error `variance`.
 
@@ -45,25 +69,43 @@ def mmse(channel: Complexes, variance: float) -> tuple[Floats, Complexes]:
     variance * (tr(Q) |w_k|^2 - (N - K + tr(Q)) (Q_kk - |w_k|^2)) to Q_kk, which is taken off.
     """
     chains, users = channel.shape
-    adjoint = np.ascontiguousarray(channel.conj().T)
-    gram = adjoint @ channel if users <= chains else channel @ adjoint
-    for i in range(len(gram)):
-        gram[i, i] += 1.0
-    inverse = np.ascontiguousarray(np.linalg.inv(gram))
-    combiners = channel @ inverse if users <= chains else inverse @ channel
-    errors, norms = np.ones(users), np.zeros(users)
+    sinr, combiners = np.empty(users), np.empty((chains, users), np.complex128)
+    inverse = np.empty((min(chains, users),) * 2, np.complex128)
+    channel, adjoint = np.ascontiguousarray(channel), np.conjugate(channel.T, order="C")
+    _mmse(channel, adjoint, float(variance), inverse, np.empty((2, users)), sinr, combiners)
+    return sinr, combiners
+
+
+@compiled
+def _mmse(
+    channel: Complexes,
+    adjoint: Complexes,
+    variance: float,
+    inverse: Complexes,
+    space: Floats,
+    sinr: Floats,
+    combiners: Complexes,
+) -> None:
+    chains, users = channel.shape
+    few, errors, norms, trace = users <= chains, space[0], space[1], 0.0
+    multiply(adjoint if few else channel, channel if few else adjoint, inverse)
+    for i in range(len(inverse)):
+        inverse[i, i] += 1.0
+    invert(inverse, 1.0)
+    multiply(channel if few else inverse, inverse if few else channel, combiners)
     for k in range(users):
+        error, norm = 1.0, 0.0
         for n in range(chains):
-            errors[k] -= (adjoint[k, n] * combiners[n, k]).real
-            norms[k] += combiners[n, k].real ** 2 + combiners[n, k].imag ** 2
-        if users <= chains:
-            errors[k] = inverse[k, k].real  # the same, without the cancellation
-    trace, sinr = errors.sum(), np.empty(users)
+            w = combiners[n, k]
+            error -= (adjoint[k, n] * w).real
+            norm += w.real * w.real + w.imag * w.imag
+        errors[k] = inverse[k, k].real if few else error  # the same, without the cancellation
+        norms[k] = norm
+        trace += errors[k]
     for k in range(users):
         bias = variance * (trace * norms[k] - (chains - users + trace) * (errors[k] - norms[k]))
         error = max(errors[k], SMALLEST_ERROR)
         sinr[k] = max((1 + min(bias / error, 1.0)) / error - 1, 0.0)
-    return sinr, combiners
 
 
 def true_sinr(channel: Complexes, variance: float = 0.0) -> Floats:
@@ -82,7 +124,6 @@ def equal_rate(sinr: Floats) -> Floats:
     return flat
 
 
-@compiled
 def sum_rate(sinr: Floats) -> float:
     return float(np.log2(1 + sinr).sum())
 

@@ -14,16 +14,21 @@ _PEAK = 14.0  # over the median of its neighbours; noise, even if alike on all c
 _NEIGHBOURS = np.arange(-24, 25)
 
 
-@compiled
 def is_noise(residual: Complexes, length: int, spectrum: Floats) -> bool:
     """A quick test that errs toward False. Each row has an energy of about 1 in `length` samples.
 
     `spectrum` is the rows' power spectrum, summed.
     """
-    chains, size = len(residual), max(length // _BLOCKS, _SHORTEST_BLOCK)
-    if spectrum.max() > 6 * chains + 6:
-        return False
-    parts, terms = residual.view(np.float32), chains * size
+    return _is_noise(residual.view(np.float32), residual @ residual.conj().T, length, spectrum)
+
+
+@compiled
+def _is_noise(parts: Floats, products: Complexes, length: int, spectrum: Floats) -> bool:
+    chains, size = len(parts), max(length // _BLOCKS, _SHORTEST_BLOCK)
+    for b in range(len(spectrum)):
+        if spectrum[b] > 6 * chains + 6:
+            return False
+    terms = chains * size
     for first in range(0, length - size + 1, size):
         energy = np.float32(0)
         for n in range(chains):
@@ -32,7 +37,7 @@ def is_noise(residual: Complexes, length: int, spectrum: Floats) -> bool:
                 energy += block[t] * block[t]
         if energy * length > terms + 5 * terms**0.5 + 8:
             return False
-    products, shared, pairs = residual @ residual.conj().T, 0.0, chains * (chains - 1) / 2
+    shared, pairs = 0.0, chains * (chains - 1) / 2
     for n in range(chains):
         for m in range(n):
             shared += products[n, m].real ** 2 + products[n, m].imag ** 2

@@ -82,7 +82,8 @@ def fit_run(samples: Complexes, frequencies: Floats) -> RunFit:
     rows = samples.reshape(-1, length)
     sums = (rows @ both.astype(np.complex64)).astype(np.complex128)
     channel = sums[:, :tones] @ inverse
-    energies, peaks = _levels(rows.view(np.float32))
+    energies, peaks = np.empty(len(rows)), np.empty(len(rows), np.float32)
+    _levels(rows.view(np.float32), energies, peaks)
     noise = (energies - (channel * sums[:, :tones].conj()).real.sum(axis=1)) / (length - tones)
     slopes = sums[:, tones:] - channel @ grams[:, tones:]
     pulls = (channel.conj() * slopes).imag / (times @ times)
@@ -97,14 +98,13 @@ def fit_run(samples: Complexes, frequencies: Floats) -> RunFit:
 
 
 @compiled
-def _levels(parts: Floats) -> tuple[Floats, Floats]:
-    """The energy and the largest size in each row."""
-    energies, tops = np.empty(len(parts)), np.empty(len(parts), np.int32)
+def _levels(parts: Floats, energies: Floats, peaks: Floats) -> None:
+    """Fill in the energy and the largest size of each row."""
     for n in range(len(parts)):
-        row, total, top = parts[n], 0.0, np.int32(0)
-        bits = row.view(np.int32)  # without the sign bit, floats order as integers do
-        for t in range(len(row)):
-            total += np.float64(row[t]) * np.float64(row[t])
-            top = max(top, np.int32(bits[t] & 0x7FFFFFFF))
-        energies[n], tops[n] = total, top
-    return energies, tops.view(np.float32)
+        total, top = 0.0, np.int32(0)
+        for t in range(parts.shape[1]):
+            part = np.float32(parts[n, t])
+            total += np.float64(part) * np.float64(part)
+            # Without the sign bit, floats order as integers do.
+            top = max(top, np.int32(part.view(np.int32) & 0x7FFFFFFF))
+        energies[n], peaks[n] = total, np.int32(top).view(np.float32)

@@ -6,13 +6,15 @@ with h projected out. A step cannot cross a side lobe, so the residual's spectru
 for a tone that the fit has missed.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
 
 from accctl.arrays import Complexes, Floats
-from accctl.dsp.jit import compiled
+from accctl.dsp.jit import compiled, inner
+from accctl.dsp.matrices import invert, multiply
 
 _MAX_SEARCHES = 8
 _MAX_STEPS = 12
@@ -54,7 +56,7 @@ class ToneFit(NamedTuple):
         return left
 
 
-@compiled
+@inner
 def above_noise(terms: int) -> float:
     """A level that a sum of `terms` unit exponentials passes less than once in 100,000 times."""
     return float(terms + 4.5 * terms**0.5 + 8)
@@ -88,58 +90,31 @@ def fit_tones(samples: Complexes, windows: Windows, start: Floats | None) -> Ton
     return fit
 
 
-@compiled
 def _refine(
     samples: Complexes, centres: Floats, widths: Floats, frequencies: Floats, residual: Complexes
 ) -> tuple[Floats, Complexes, Floats, Floats, Floats, float]:
     """Step to the nearest best fit. `residual` receives what is left, at unit energy a bin."""
     (chains, length), tones = samples.shape, len(frequencies)
-    power = _powers(samples)
-    basis = np.empty((2 * tones, length), np.complex128)
+    parts = samples.view(np.float64)
+    power = np.vecdot(parts, parts)
+    basis, channel = np.empty((2 * tones, length), complex), np.empty((chains, tones), complex)
     noise, variances, energies = np.empty(chains), np.empty(tones), np.empty(tones)
+    grams, gradient = np.empty((5, tones, tones)), np.empty(tones)
     for step in range(_MAX_STEPS + 1):
-        _fill_basis(frequencies, basis)
-        sums = samples @ basis.T
-        gram, slope, curve = _grams(frequencies, length)
-        inverse = np.ascontiguousarray(np.linalg.inv(gram))
-        channel = np.ascontiguousarray(sums[:, :tones]) @ inverse.astype(np.complex128)
-        for n in range(chains):
-            left = power[n]
-            for k in range(tones):
-                left -= (channel[n, k] * sums[n, k].conjugate()).real
-            # The extra 1 makes 1/noise unbiased, which is what an SINR needs.
-            noise[n] = max(left / (length - tones - 1), NOISE_FLOOR)
-        moves, gradient = _gauss_newton(channel, sums, noise, inverse, slope, curve, widths)
-        moved, settled = frequencies.copy(), True
-        for k in range(tones):
-            variances[k], energies[k] = inverse[k, k], 0.0
-            for n in range(chains):
-                size = channel[n, k].real ** 2 + channel[n, k].imag ** 2
-                energies[k] += size / (noise[n] * variances[k])
-            move = min(max(moves[k], -np.pi / length), np.pi / length)  # half a bin at most
-            away = min(max(frequencies[k] + move - centres[k], -widths[k]), widths[k])
-            if _has_room(moved, k, centres[k] + away, _NEAREST_BINS * 2 * np.pi / length):
-                moved[k] = centres[k] + away
-            # What the move would take off the residual, where one sample's noise counts 1.
-            worth = abs(gradient[k] * (moved[k] - frequencies[k]))
-            settled &= worth < min(max(energies[k] / 500, 0.3), 6.0, chains * length / 500 + 0.3)
+        _prepare(frequencies, basis, grams)
+        sums, moved = samples @ basis.T, frequencies.copy()
+        _fit(sums, power, grams, length, channel, noise, variances, energies)
+        settled = _move(
+            channel, sums, noise, energies, grams, centres, widths, length, gradient, moved
+        )
         if settled or step == _MAX_STEPS:
             break
         frequencies = moved
-
-    model, image_evidence = channel.conj() @ basis[:tones], 0.0
-    for n in range(chains):
-        scale, mirror_re, mirror_im = 1 / np.sqrt(noise[n] * length), 0.0, 0.0
-        for t in range(length):
-            left = samples[n, t] - model[n, t].conjugate()
-            residual[n, t] = complex(left.real * scale, left.imag * scale)
-            mirror_re += left.real * model[n, t].real + left.imag * model[n, t].imag
-            mirror_im += left.imag * model[n, t].real - left.real * model[n, t].imag
-        image_evidence += (mirror_re**2 + mirror_im**2) / (power[n] * noise[n])
+    image_evidence = _subtract(samples, channel.conj() @ basis[:tones], power, noise, residual)
     return frequencies, channel, noise, variances, energies, image_evidence
 
 
-@compiled
+@inner
 def _has_room(frequencies: Floats, tone: int, place: float, nearest: float) -> bool:
     for other in range(len(frequencies)):
         apart = abs(frequencies[other] - place)
@@ -149,81 +124,131 @@ def _has_room(frequencies: Floats, tone: int, place: float, nearest: float) -> b
 
 
 @compiled
-def _powers(samples: Complexes) -> Floats:
-    parts = samples.view(np.float64)
-    power = np.empty(len(parts))
-    for n in range(len(parts)):
-        total = 0.0
-        for t in range(parts.shape[1]):
-            total += parts[n, t] * parts[n, t]
-        power[n] = total
-    return power
+def _prepare(frequencies: Floats, basis: Complexes, grams: Floats) -> None:
+    """Fill `basis` with rows exp(-j w t), then t exp(-j w t), and the first three `grams`.
 
-
-@compiled
-def _fill_basis(frequencies: Floats, basis: Complexes) -> None:
-    """Rows exp(-j w t), then t exp(-j w t)."""
+    Those are g(d) = sum_t exp(j d t) = sin(T d/2) / sin(d/2), g' and -g'', at d = w_k - w_l.
+    """
     length, tones = basis.shape[1], len(frequencies)
-    middle = (length - 1) / 2
+    middle, square = (length - 1) / 2, length * length - 1.0
+    gram, slope, curve = grams[0], grams[1], grams[2]
     for k in range(tones):
-        turn, value = np.exp(-1j * frequencies[k]), np.exp(1j * frequencies[k] * middle)
+        w = frequencies[k]
+        turn_re, turn_im = math.cos(w), -math.sin(w)
+        re, im = math.cos(w * middle), math.sin(w * middle)
         for t in range((length + 1) // 2):
-            ramp = complex((t - middle) * value.real, (t - middle) * value.imag)
-            basis[k, t], basis[k, length - 1 - t] = value, value.conjugate()
-            basis[tones + k, t], basis[tones + k, length - 1 - t] = ramp, -ramp.conjugate()
-            value *= turn
-
-
-@compiled
-def _grams(frequencies: Floats, length: int) -> tuple[Floats, Floats, Floats]:
-    """g(d) = sum_t exp(j d t) = sin(T d/2) / sin(d/2), then g' and -g'', at d = w_k - w_l."""
-    tones = len(frequencies)
-    gram, slope, curve = (
-        np.empty((tones, tones)),
-        np.empty((tones, tones)),
-        np.empty((tones, tones)),
-    )
-    for k in range(tones):
-        gram[k, k], slope[k, k], curve[k, k] = length, 0.0, length * (length**2 - 1.0) / 12
+            ramp_re, ramp_im, back = (t - middle) * re, (t - middle) * im, length - 1 - t
+            basis[k, t], basis[k, back] = complex(re, im), complex(re, -im)
+            basis[tones + k, t] = complex(ramp_re, ramp_im)
+            basis[tones + k, back] = complex(-ramp_re, ramp_im)
+            re, im = re * turn_re - im * turn_im, re * turn_im + im * turn_re
+        gram[k, k], slope[k, k], curve[k, k] = length, 0.0, length * square / 12
         for m in range(k):
-            half = (frequencies[k] - frequencies[m]) / 2
-            sine, cosine = np.sin(half), np.cos(half)
-            value = np.sin(length * half) / sine
-            first = (length * np.cos(length * half) - value * cosine) / (2 * sine)
+            half = (w - frequencies[m]) / 2
+            sine, cosine = math.sin(half), math.cos(half)
+            value = math.sin(length * half) / sine
+            first = (length * math.cos(length * half) - value * cosine) / (2 * sine)
             gram[k, m] = gram[m, k] = value
             slope[k, m], slope[m, k] = first, -first
-            curve[k, m] = curve[m, k] = (length**2 - 1.0) / 4 * value + first * cosine / sine
-    return gram, slope, curve
+            curve[k, m] = curve[m, k] = square / 4 * value + first * cosine / sine
 
 
 @compiled
-def _gauss_newton(
+def _fit(
+    sums: Complexes,
+    power: Floats,
+    grams: Floats,
+    length: int,
+    channel: Complexes,
+    noise: Floats,
+    variances: Floats,
+    energies: Floats,
+) -> None:
+    """Invert the first of `grams`, and fill the last four with the fit at these frequencies."""
+    (chains, tones), inverse = channel.shape, grams[0]
+    invert(inverse, -np.inf)
+    for k in range(tones):
+        variances[k], energies[k] = inverse[k, k], 0.0
+    for n in range(chains):
+        left = power[n]
+        for k in range(tones):
+            re = im = 0.0
+            for m in range(tones):
+                re, im = re + sums[n, m].real * inverse[k, m], im + sums[n, m].imag * inverse[k, m]
+            channel[n, k] = complex(re, im)
+            left -= re * sums[n, k].real + im * sums[n, k].imag
+        # The extra 1 makes 1/noise unbiased, which is what an SINR needs.
+        noise[n] = max(left / (length - tones - 1), NOISE_FLOOR)
+        for k in range(tones):
+            h = channel[n, k]
+            energies[k] += (h.real * h.real + h.imag * h.imag) / (noise[n] * variances[k])
+
+
+@compiled
+def _move(
     channel: Complexes,
     sums: Complexes,
     noise: Floats,
-    inverse: Floats,
-    slope: Floats,
-    curve: Floats,
+    energies: Floats,
+    grams: Floats,
+    centres: Floats,
     widths: Floats,
-) -> tuple[Floats, Floats]:
-    """Each frequency's next move, and the gradient."""
+    length: int,
+    gradient: Floats,
+    frequencies: Floats,
+) -> bool:
+    """Take one Gauss-Newton step in `frequencies`. True if it is too small to matter."""
     chains, tones = channel.shape
-    weighted = np.empty((tones, chains), np.complex128)
+    inverse, slope, curve, overlap, hessian = grams[0], grams[1], grams[2], grams[3], grams[4]
+    multiply(inverse, slope, overlap)
+    multiply(slope, overlap, hessian)
     for k in range(tones):
-        for n in range(chains):
-            weighted[k, n] = channel[n, k].conjugate() / noise[n] if widths[k] > 0 else 0.0
-    overlap = weighted @ channel
-    hessian = curve + slope @ (inverse @ slope)
-    gradient = np.zeros(tones)
-    for k in range(tones):
-        for n in range(chains):
-            gradient[k] += (weighted[k, n] * sums[n, tones + k]).imag
+        total = 0.0
         for m in range(tones):
-            gradient[k] += overlap[k, m].real * slope[m, k]
-            hessian[k, m] *= overlap[k, m].real
+            overlap[k, m] = 0.0
+        for n in range(chains if widths[k] > 0 else 0):
+            re, im = channel[n, k].real / noise[n], channel[n, k].imag / noise[n]
+            total += re * sums[n, tones + k].imag - im * sums[n, tones + k].real
+            for m in range(tones):
+                overlap[k, m] += re * channel[n, m].real + im * channel[n, m].imag
+        for m in range(tones):
+            total += overlap[k, m] * slope[m, k]
+            hessian[k, m] = (hessian[k, m] + curve[k, m]) * overlap[k, m]
+        gradient[k] = total
         # Damping by the energy of noise keeps a silent user's frequency from wandering.
         hessian[k, k] += chains * curve[k, k] * inverse[k, k]
-    return np.ascontiguousarray(np.linalg.inv(hessian)) @ gradient, gradient
+    invert(hessian, -np.inf)
+    settled = True
+    for k in range(tones):
+        move, before = 0.0, frequencies[k]
+        for m in range(tones):
+            move += hessian[k, m] * gradient[m]
+        move = min(max(move, -np.pi / length), np.pi / length)  # half a bin at most
+        away = min(max(before + move - centres[k], -widths[k]), widths[k])
+        if _has_room(frequencies, k, centres[k] + away, _NEAREST_BINS * 2 * np.pi / length):
+            frequencies[k] = centres[k] + away
+        # What the move would take off the residual, where one sample's noise counts 1.
+        worth = abs(gradient[k] * (frequencies[k] - before))
+        settled &= worth < min(min(max(energies[k] / 500, 0.3), 6.0), chains * length / 500 + 0.3)
+    return settled
+
+
+@compiled
+def _subtract(
+    samples: Complexes, model: Complexes, power: Floats, noise: Floats, residual: Complexes
+) -> float:
+    """Take the conjugate of `model` off the samples; return the evidence for its mirror image."""
+    (chains, length), evidence = samples.shape, 0.0
+    for n in range(chains):
+        scale, mirror_re, mirror_im = 1 / math.sqrt(noise[n] * length), 0.0, 0.0
+        for t in range(length):
+            sample, fitted = samples[n, t], model[n, t]
+            re, im = sample.real - fitted.real, sample.imag + fitted.imag
+            residual[n, t] = complex(re * scale, im * scale)
+            mirror_re += re * fitted.real + im * fitted.imag
+            mirror_im += im * fitted.real - re * fitted.imag
+        evidence += (mirror_re * mirror_re + mirror_im * mirror_im) / (power[n] * noise[n])
+    return evidence
 
 
 @compiled
@@ -242,15 +267,17 @@ def _search(
     `power` receives the spectra's summed power.
     """
     chains, bins = spectra.shape
-    power[:] = 0
+    for b in range(bins):
+        power[b] = 0
     for n in range(chains):
         for b in range(bins):
-            power[b] += spectra[n, b].real ** 2 + spectra[n, b].imag ** 2
+            value = spectra[n, b]
+            power[b] += value.real * value.real + value.imag * value.imag
     step, moved = 2 * np.pi / bins, False
     for k in range(len(frequencies)):
         best = max(levels[k], least)
         lowest, highest = centres[k] - widths[k], centres[k] + widths[k]
-        for b in range(int(np.ceil(lowest / step)), int(np.floor(highest / step)) + 1):
+        for b in range(math.ceil(lowest / step), math.floor(highest / step) + 1):
             if (
                 power[b % bins] > best
                 and widths[k] > 0

@@ -1,4 +1,8 @@
-"""Searches of a known channel. Each gives routable pixel sets, the best first."""
+"""Searches of a known channel. Each gives routable pixel sets, the best first.
+
+A channel is (subcarriers, pixels, users), or (pixels, users) for one subcarrier. A search chooses
+on as few subcarriers as the channel needs, and ranks what it finds on all of them.
+"""
 
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
@@ -8,6 +12,7 @@ import numpy as np
 from accctl.arrays import Complexes, Floats
 from accctl.dsp.kernel import score_codebook
 from accctl.dsp.selection import Selector, score_sets
+from accctl.dsp.subcarriers import Thinning
 from accctl.dsp.utility import Utility
 from accctl.training.cover import contrasting
 from accctl.training.fixed import sparse_set
@@ -17,18 +22,22 @@ Sets = list[tuple[int, ...]]
 Search = Callable[[Problem[Any], Complexes, Utility], Sets]
 
 SHORTLIST = 6
+_CODEWORDS_RANKED = 32  # on the whole band
+
+# By what share of the utility a few subcarriers may misjudge one set against another. Swaps lose
+# about that share. Codewords lose far less, since the best are ranked again, and a start for swaps
+# need only be good.
+_FOR_SWAPS, _FOR_CODEWORDS, _FOR_STARTS = 0.002, 0.02, 0.05
 
 
 def codewords(problem: Problem[Any], channel: Complexes, utility: Utility) -> Sets:
-    scores = score_codebook(_middle(channel), problem.codebook, utility)
-    if not problem.routable.all():
-        scores[~problem.routable] = -np.inf
-    return [problem.codebook[index].pixels for index in _top(scores) if problem.routable[index]]
+    return _codewords(problem, _thinning(problem, channel, utility), _FOR_CODEWORDS)
 
 
 def greedy(problem: Problem[Any], channel: Complexes, utility: Utility) -> Sets:
     """Algorithm 2 of the paper: add the pixel that gains most, until every chain has one."""
-    return [Selector(_middle(channel), problem.wiring.allowed, utility).greedy()]
+    some = _thinning(problem, channel, utility).within(_FOR_SWAPS)
+    return [Selector(some, problem.wiring.allowed, utility).greedy()]
 
 
 def refined(problem: Problem[Any], channel: Complexes, utility: Utility) -> Sets:
@@ -36,11 +45,12 @@ def refined(problem: Problem[Any], channel: Complexes, utility: Utility) -> Sets
 
     Scoring the codebook takes as long as a sequence, so in a hurry three fixed sets stand in.
     """
+    thinning = _thinning(problem, channel, utility)
     if problem.hurried:
         starts = [sparse_set(problem.wiring), *contrasting(problem.wiring)]
     else:
-        starts = codewords(problem, channel, utility)[:2]
-    return _ranked(sorted(_swapped(problem, channel, utility, starts)), channel, utility)
+        starts = _codewords(problem, thinning, _FOR_STARTS)[:2]
+    return _ranked(sorted(_swapped(problem, thinning, starts)), channel, utility)
 
 
 def improved(
@@ -52,18 +62,38 @@ def improved(
     """
     starts = [tuple(sorted(held))] if len(held) else []
     starts.append(sparse_set(problem.wiring))
-    return _ranked(_swapped(problem, channel, utility, starts), channel, utility)
+    thinning = _thinning(problem, channel, utility)
+    found = _swapped(problem, thinning, starts)
+    if len(held) and len(thinning.within(_FOR_SWAPS)) < len(thinning.band):
+        found = list(dict.fromkeys([starts[0], *found]))  # a gain on some may be a loss on all
+    return _ranked(found, channel, utility)
 
 
 def random(problem: Problem[Any], channel: Complexes, utility: Utility) -> Sets:
     return _ranked(problem.random_sets(), channel, utility)
 
 
-def _swapped(
-    problem: Problem[Any], channel: Complexes, utility: Utility, starts: Iterable[tuple[int, ...]]
-) -> Sets:
+def _thinning(problem: Problem[Any], channel: Complexes, utility: Utility) -> Thinning:
+    return Thinning(channel, problem.wiring.allowed, utility)
+
+
+def _codewords(problem: Problem[Any], thinning: Thinning, tolerance: float) -> Sets:
+    some = thinning.within(tolerance)
+    scores, whole = (
+        score_codebook(some, problem.codebook, thinning.utility),
+        len(some) == len(thinning.band),
+    )
+    if not problem.routable.all():
+        scores[~problem.routable] = -np.inf
+    best = _top(scores, SHORTLIST if whole else _CODEWORDS_RANKED)
+    sets = [problem.codebook[index].pixels for index in best if problem.routable[index]]
+    return sets if whole or not sets else _ranked(sets, thinning.band, thinning.utility)
+
+
+def _swapped(problem: Problem[Any], thinning: Thinning, starts: Iterable[tuple[int, ...]]) -> Sets:
     """The different sets that swaps lead to, from these starts and then from the greedy choice."""
-    selector, found = Selector(_middle(channel), problem.wiring.allowed, utility), []
+    selector = Selector(thinning.within(_FOR_SWAPS), problem.wiring.allowed, thinning.utility)
+    found = []
     for start in dict.fromkeys([*starts, selector.greedy()]):
         route = problem.wiring.route(start)
         by_chain = [pixel for _, pixel in sorted(zip(route.chains, route.pixels, strict=True))]
@@ -72,18 +102,13 @@ def _swapped(
 
 
 def _ranked(sets: Sets, channel: Complexes, utility: Utility) -> Sets:
-    return [sets[index] for index in _top(score_sets(_middle(channel), np.array(sets), utility))]
+    return [sets[index] for index in _top(score_sets(channel, np.array(sets), utility), SHORTLIST)]
 
 
-def _middle(channel: Complexes) -> Complexes:
-    middle: Complexes = channel if channel.ndim == 2 else channel[len(channel) // 2]
-    return middle
-
-
-def _top(scores: Floats) -> list[int]:
+def _top(scores: Floats, count: int) -> list[int]:
     """The indices of the best few; of equals, the earlier. A few passes beat a partition."""
     left, best = np.fmax(scores, np.finfo(float).min), []
-    for _ in range(min(SHORTLIST, len(scores))):
+    for _ in range(min(count, len(scores))):
         best.append(int(left.argmax()))
         left[best[-1]] = -np.inf
     return best
