@@ -12,6 +12,7 @@ from accctl.dsp.rates import rate_beside
 
 _WORTH_SAYING = 0.02  # of the rate
 _MOST_MISFIT = 0.02  # of a user's energy
+_A_COMB = 12  # peaks
 _SOME = 5  # subcarriers, which are enough to weigh a flaw
 
 SWAPPED = Flag(
@@ -60,10 +61,10 @@ def of_receiver(
     if left.distortion >= left.wander and (loss := cost(left.distortion)) > _WORTH_SAYING:
         words = f"the receiver compresses, which costs about {loss:.0%} of the rate; lower the gain"
         return [*flags, Flag("clipping", words)]
+    if 1 - rate(1 + left.carriers) / rate() > _WORTH_SAYING:
+        return [*flags, _carriers(left.carriers_hz)]
     if (loss := cost(left.wander)) > _WORTH_SAYING:
         return [*flags, tone_flags.unsteady(loss)]
-    if 1 - rate(1 + max(left.carriers, 0)) / rate() > _WORTH_SAYING:
-        flags.append(_carriers(left.carriers_hz))
     if (loss := 1 - rate(1.0, foreign) / rate()) > _WORTH_SAYING:
         flags.append(tone_flags.noise_like(loss))
     return flags
@@ -109,6 +110,12 @@ def of_channel(found: Smoothed, misfit: Floats, surprise: Floats, pilots: BandPi
 
 
 def _carriers(frequencies_hz: Floats) -> Flag:
+    if len(frequencies_hz) >= _A_COMB:
+        return Flag(
+            "off-frequency",
+            "a comb of lines lies between the pilots, so a transmitter is further off frequency "
+            "than they allow, or sends another bench's; retune it, or raise pilots.offset_ppm",
+        )
     places = ", ".join(f"{hz:.0f}" for hz in np.sort(frequencies_hz)[:6])
     return Flag(
         "interference",

@@ -11,6 +11,8 @@ from accctl.dsp.band_pilots import BandPilots
 from accctl.dsp.residual import peaks, shared_part
 from accctl.dsp.tones import NOISE_FLOOR, above_noise
 
+_LEAST_CARRIERS = 0.02  # of the noise; noise that all rows share has peaks too, by chance
+
 
 class Leftover(NamedTuple):
     """Powers are those of white noise of the same density over the whole sample rate."""
@@ -36,11 +38,11 @@ def examine(fit: BandFit, pilots: BandPilots) -> Leftover:
     white = flat / np.sqrt(levels)[:, None]
     spectrum = (np.abs(np.fft.fft(white)) ** 2).sum(axis=0)
     carriers_hz = np.fft.fftfreq(len(spectrum))[peaks(spectrum)] * pilots.sample_rate_hz
-    carriers, shared = 0.0, None
-    if len(carriers_hz):
-        carriers = float(np.mean(in_band / colour / levels[:, None])) - 1
-    elif parts := shared_part(_in_band(fit, pilots, colour), _terms(fit, pilots), NOISE_FLOOR):
-        levels, shared = parts
+    carriers, shared = float(np.mean(in_band / colour / levels[:, None])) - 1, None
+    if not len(carriers_hz) or carriers < _LEAST_CARRIERS:
+        carriers = 0.0
+        if parts := shared_part(_in_band(fit, pilots, colour), _terms(fit, pilots), NOISE_FLOOR):
+            levels, shared = parts
     cubic = fit.model * np.abs(fit.model) ** 2
     amounts = np.abs(in_residual(fit, cubic)) ** 2
     # Of a Gaussian signal's cube, two thirds are the signal itself again.

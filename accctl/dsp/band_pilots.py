@@ -14,10 +14,10 @@ from functools import cached_property
 import numpy as np
 
 from accctl.arrays import Complexes, Floats, Ints
+from accctl.dsp.pilots import RMS
 from accctl.dsp.rates import MAX_USERS
 from accctl.errors import InputError
 
-RMS = 0.5  # of `rows`, whose peaks then stay under a DAC's full scale of 1
 _NARROWEST_SLOT, _WIDEST_SLOT = 2.5, 5.0  # in a transmitter's largest frequency offsets
 _WANTED_LINES, _MOST_LINES = 31, 255
 _FEWEST_CHECKED = 9  # lines; among fewer, a check line would raise the peaks too far

@@ -1,16 +1,20 @@
 """The users' pilot tones, and where each may be found."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 
 import numpy as np
 
-from accctl.arrays import Floats
+from accctl.arrays import Complexes, Floats
 from accctl.dsp.rates import MAX_USERS
 from accctl.errors import InputError
 
+RMS = 0.5  # of what is sent, whose peaks then stay under a DAC's full scale of 1
 MOST_OFFSET = 0.42  # of the spacing; a tone that is further off may be its neighbour's
 _COMB_SHARE = 0.8  # of the band: front-ends roll off toward its edges
+_LONGEST_PERIOD = 2**18
 _SPARE_SAMPLES = 8  # beyond one a tone, to measure the noise from
 
 
@@ -57,6 +61,16 @@ class Pilots:
 
     def __len__(self) -> int:
         return len(self.tones_hz)
+
+    def rows(self) -> Complexes:
+        """(users, period): whole cycles of each tone, rounded where no short period has them."""
+        cycles = self.tones_hz / self.sample_rate_hz
+        fractions = [Fraction(one).limit_denominator(_LONGEST_PERIOD) for one in cycles]
+        period = min(math.lcm(*(one.denominator for one in fractions)), _LONGEST_PERIOD)
+        period *= -(-self.default_samples // period)  # a short file makes a slow loop
+        turns = np.outer(np.rint(cycles * period), np.arange(period)) / period
+        rows: Complexes = RMS * np.exp(2j * np.pi * turns)
+        return rows
 
     @property
     def fewest_samples(self) -> int:

@@ -99,8 +99,7 @@ class Uplink:
         gains = [near_field(self._array, places) * self._direct, *(one for _, one in self._echoes)]
         turning = [places, *(at for at, _ in self._echoes)]
         lengths_m = np.array([np.abs(places - at) + np.abs(at - spots) for at in turning])
-        scaled_gains: Complexes = np.array(gains)[:, pixels] * scale
-        return _over_band(scaled_gains, lengths_m, offsets_hz)
+        return _over_band(np.array([one[pixels] * scale for one in gains]), lengths_m, offsets_hz)
 
     def _place(self, jumps: int) -> None:
         users, self._jumps = self._users, jumps
