@@ -34,11 +34,23 @@ def compare(
     ports: options.Ports = None,
     decimal: options.Decimal = None,
     step: options.Step = None,
+    instant: options.Instant = None,
     as_json: options.Json = False,
 ) -> None:
     """Run several strategies on one bench or channel file, and show them side by side."""
     scene = options.scene(
-        channel, chains, modules, families, snr_db, seed, variable, axes, decimal, step, ports
+        channel,
+        chains,
+        modules,
+        families,
+        snr_db,
+        seed,
+        variable,
+        axes,
+        decimal,
+        step,
+        ports,
+        instant,
     )
     config = options.configure(bench, scene)
     options.note_ignored([config])
@@ -67,6 +79,7 @@ def compare(
                 decisions.side_by_side(maps)
                 for decision in maps:
                     decisions.show_warnings(decision)
+        options.note_instants(trainer.bench)
         if plot is not None:
             _plot(trainer, made[-1], plot)
 

@@ -10,6 +10,7 @@ from accctl.cli.output import note
 from accctl.errors import InputError
 
 if TYPE_CHECKING:
+    from accctl.bench.bench import Bench
     from accctl.config.bench import BenchConfig
 
 BenchPath = Annotated[Path, Argument(metavar="BENCH.toml", help="The bench file.")]
@@ -28,6 +29,7 @@ SnrDb = Annotated[float | None, Option(help="Scale the channel to this mean SNR 
 Step = Annotated[
     int | None, Option(help="With a run as --channel: the step whose sounding to take.")
 ]
+Instant = Annotated[int | None, Option(help="Take only this instant of the file, from 0.")]
 Record = Annotated[Path | None, Option(help="Record into this folder, instead of records.folder.")]
 Variable = Annotated[str | None, Option(help="The variable to take from a .mat or .npz file.")]
 Axes = Annotated[str | None, Option(help="The file's axes, such as pixels,users,subcarriers.")]
@@ -66,10 +68,12 @@ def scene(
     decimal: str | None,
     step: int | None,
     ports: str | None = None,
+    instant: int | None = None,
 ) -> dict[str, Any]:
     """The options that describe a bench without a file, by their bench keys."""
     sim: dict[str, Any] = {"channel": channel, "snr_db": snr_db, "seed": seed}
-    sim |= {"variable": variable, "axes": axes, "decimal": decimal, "step": step, "ports": ports}
+    sim |= {"variable": variable, "axes": axes, "decimal": decimal, "step": step}
+    sim |= {"ports": ports, "instant": instant}
     keys = {
         "array.chains": chains,
         "codebook.modules": modules,
@@ -82,6 +86,14 @@ def note_ignored(configs: Iterable["BenchConfig"]) -> None:
     from accctl.objectives.ignored import notice
 
     if text := notice(configs):
+        note(text)
+
+
+def note_instants(bench: "Bench") -> None:
+    """After the work: which of a channel file's instants it met."""
+    from accctl.records.channels import instants_used
+
+    if bench.simulator and (text := instants_used(bench.config, bench.now_s)):
         note(text)
 
 

@@ -26,6 +26,7 @@ def train(
     ports: options.Ports = None,
     decimal: options.Decimal = None,
     step: options.Step = None,
+    instant: options.Instant = None,
     record: options.Record = None,
     control: Annotated[str | None, Option(help="Have the daemon at this address train.")] = None,
     key: Key = None,
@@ -33,7 +34,18 @@ def train(
 ) -> None:
     """Train once, on a bench or a channel file, or through a daemon."""
     scene = options.scene(
-        channel, chains, modules, families, snr_db, seed, variable, axes, decimal, step, ports
+        channel,
+        chains,
+        modules,
+        families,
+        snr_db,
+        seed,
+        variable,
+        axes,
+        decimal,
+        step,
+        ports,
+        instant,
     )
     local = bench or record or any(value is not None for value in scene.values())
     if control is None and not local:
@@ -54,6 +66,7 @@ def train(
         decision = train_with_progress(trainer).as_map()
         # Printed before the bench closes, so that a failure to close cannot lose it.
         _show(decision, config.array.pixels, as_json)
+        options.note_instants(trainer.bench)
 
 
 def _on_daemon(client: Client, strategy: str | None, as_json: bool) -> None:

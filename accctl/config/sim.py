@@ -32,6 +32,7 @@ class SimSection(Section):
     axes: str | None = None
     ports: str | None = None
     decimal: Annotated[str, one_of("decimal mark", ["point", "comma"])] | None = None
+    instant: Index | None = None
     frame_s: Period = 1.0
     snr_db: Level | None = None
     power_dbm: Annotated[Real, Field(ge=-100, le=100)] = 10.0

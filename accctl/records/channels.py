@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from accctl.config.bench import BenchConfig
 from accctl.config.sim import SimSection
 from accctl.errors import InputError
 from accctl.files import Channel, read_channel
@@ -17,6 +18,32 @@ _HOPELESS_DB = -20
 
 
 def sim_channel(sim: SimSection, chains: int, pixels: int | None) -> Channel:
+    channel = _whole(sim, chains, pixels)
+    if sim.instant is None:
+        return channel
+    if sim.instant >= (count := len(channel.values)):
+        raise InputError(f"{sim.channel} has no instant {sim.instant}; its last is {count - 1}")
+    return channel._replace(values=channel.values[sim.instant][None].copy())
+
+
+def instants_used(config: BenchConfig, until_s: float) -> str | None:
+    """A sentence on what a simulation has met by `until_s`, of a file with several instants."""
+    sim, array = config.sim, config.array
+    if sim.channel is None or sim.channel.is_dir() or is_touchstone(sim.channel):
+        return None
+    count, last = len(_whole(sim, array.chains, array.pixels).values), int(until_s / sim.frame_s)
+    if count == 1:
+        return None
+    of = f"of the {count} in {sim.channel.name}"
+    if sim.instant is not None or not last:
+        return f"Only instant {sim.instant or 0} {of} was used; --instant takes another."
+    return (
+        f"The channel changed meanwhile: instants 0 to {min(last, count - 1)} {of} were used, for "
+        f"{sim.frame_s:g} s each (sim.frame_s); --instant holds one."
+    )
+
+
+def _whole(sim: SimSection, chains: int, pixels: int | None) -> Channel:
     assert sim.channel is not None
     path = sim.channel
     if (path / DATABASE).is_file():

@@ -30,7 +30,7 @@ def effective(config: BenchConfig, fixed: Tables | None = None) -> tuple[Tables,
     for table, key, path in list(_paths(tables)):
         if path.is_dir():
             content, name = _gathered(config)
-            for taken in (*READING, "step"):
+            for taken in (*READING, "step", "instant"):
                 table.pop(taken, None)
         else:
             try:

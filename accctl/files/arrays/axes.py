@@ -52,14 +52,9 @@ def guessed(
     `frequencies` is the size of the file's frequencies_hz, and `positions` its positions_m's shape.
     """
     shape = _checked(layout.shape)
-    banded = [
-        names
-        for axis, length in enumerate(shape)
-        if length == frequencies > 1 and len(shape) > 1
-        if layout.fits((names := _with_subcarriers(len(shape), axis)).index("pixels"))
-    ]
-    if len(banded) == 1:
-        names = banded[0]
+    banded = [axis for axis, length in enumerate(shape) if length == frequencies > 1]
+    names = _with_subcarriers(len(shape), banded[0]) if len(banded) == 1 < len(shape) else []
+    if names and layout.fits(names.index("pixels")):
         pixels = shape[names.index("pixels")]
         rivals = [n for at, n in enumerate(shape) if layout.fits(at) and names[at] != "subcarriers"]
         placed = positions in ((pixels, 3), (3, pixels))
@@ -76,11 +71,10 @@ def guessed(
     names = _fitted(_flat(layout), layout, frequencies)
     *_, pixels, users = (shape[names.index(name)] if name in names else 1 for name in _FLAT)
     if (len(shape) == 3 and shape[0] > 1) or frequencies > 1:
-        other = _suggested(layout, frequencies, "subcarriers") if len(shape) > 1 else []
-        example = f", as in --axes {','.join(other)}" if "subcarriers" in other else ""
         return names, (
-            f"{_reading(names, shape)}, with no subcarriers. {_confirm(names)}; "
-            f"if it has subcarriers, the rate is wrong until you name them{example}"
+            f"{_reading(names, shape)}. {_confirm(names)}. If it has subcarriers, the rates are "
+            "wrong until --axes names them, as in pixels,users,subcarriers or "
+            "subcarriers,pixels,users"
         )
     if users > pixels and layout.pixels is None:
         return names, (
