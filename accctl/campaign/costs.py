@@ -43,7 +43,9 @@ def _of_a_step(trainer: Trainer, plan: Plan) -> Floats:
     frontend, chains = bench.config.frontend, bench.wiring.chains
     dwells = np.array(trainer.dwells(), np.float64)
     dwell_s = objective.compute_s + bench.switch_link.abilities.exchange_s
-    if bench.simulator is None:
+    if bench.simulator is None and (sweep := bench.frontend_link.abilities.sweep):
+        dwell_s += bench.settle_s + sweep.repeats * sweep.seconds
+    elif bench.simulator is None:
         dwell_s += bench.settle_s + objective.samples / frontend.sample_rate_hz
         dwell_s += frontend.latency_s if bench.frontend_link.abilities.waits_latency else 0
     dwell_s = max(dwell_s, 1 / (bench.config.switch.max_rate_hz or np.inf))

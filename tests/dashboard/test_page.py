@@ -11,8 +11,17 @@ from accctl import Client
 from accctl.client.results import Event
 from accctl.dashboard.board import Board
 from accctl.dashboard.web import WebServer
+from accctl.files import Channel, write_channel
 from tests.dashboard.support import chromium, serving
-from tests.support import FREE_PORTS, PATIENCE_S, child_daemon, eventually, write_bench
+from tests.support import (
+    FREE_PORTS,
+    PATIENCE_S,
+    child_daemon,
+    eventually,
+    gaussian,
+    paper_sinr,
+    write_bench,
+)
 
 MARKUP = '<img src="x" onerror="alert(1)"><b>Bench & co</b>'
 # The data of one layer of a panel's plot.
@@ -79,6 +88,7 @@ def test_the_page_follows_a_training_and_a_restart(browser, tmp_path):
             decision = eventually(lambda: lab.status().decision)
             page.wait("scan-note", f"exhaustive: {decision.dwells} dwells")
             page.wait("headline", f"{decision.sum_rate:.1f} bit/s/Hz")
+            assert not page["band"].is_displayed()
             assert page.drawn("array", 1) == decision.pixels
             assert len(page.drawn("scan", 1)) == decision.dwells - 1
             assert page.drawn("scan", 2) == [decision.offset]
@@ -111,6 +121,25 @@ def test_the_page_follows_a_training_and_a_restart(browser, tmp_path):
             assert page.drawn("beam", 2) == pytest.approx([-20, 30], abs=1)
         page.check_quiet()
     page.wait("banner", "The dashboard has stopped")
+
+
+def test_the_page_shows_each_users_sinr_over_frequency(browser, tmp_path):
+    band, offsets_mhz = 10 * gaussian(np.random.default_rng(0), 4, 32, 3), [-6, -2, 2, 6]
+    write_channel(tmp_path / "h.npz", Channel(band[None], 3.5e9 + 1e6 * np.array(offsets_mhz)))
+    with (
+        child_daemon(write_bench(tmp_path, sim={"channel": "h.npz"})) as daemon,
+        Client(daemon.status["control"], PATIENCE_S) as lab,
+        serving("dashboard", "--control", daemon.status["control"], "--port", 0) as (url, _),
+    ):
+        decision = lab.train("fixed")
+        page = Page(browser, url)
+        page.wait("band-title", "SINR over frequency")
+        assert page.drawn("band", 1) == offsets_mhz
+        assert page.drawn("band", 0, "ys") == decision.sinr_db_by_subcarrier
+        true_db = 10 * np.log10([paper_sinr(one[decision.pixels])[2] for one in band])
+        Select(page["curve"]).select_by_visible_text("user 2")
+        eventually(lambda: page.drawn("band", 1, "y") == pytest.approx(true_db, abs=0.5))
+        page.check_quiet()
 
 
 def test_the_page_shows_an_objective_that_is_not_installed(browser, tmp_path, monkeypatch):
