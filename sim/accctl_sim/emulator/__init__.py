@@ -6,12 +6,12 @@ disagree.
 
 from typing import TYPE_CHECKING
 
-from accctl_sim.emulator.faults import FAULTS, PROFILES
+from accctl_sim.emulator.faults import ANALYSERS, FAULTS, PROFILES
 
 if TYPE_CHECKING:
     from accctl_sim.emulator.emulator import Emulator
 
-__all__ = ["FAULTS", "PROFILES", "Emulator"]
+__all__ = ["ANALYSERS", "FAULTS", "PROFILES", "Emulator"]
 
 
 def __getattr__(name: str) -> object:

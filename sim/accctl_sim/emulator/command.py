@@ -6,7 +6,7 @@ import sys
 import time
 from pathlib import Path
 from threading import Event
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -14,10 +14,17 @@ from accctl.cli import options
 from accctl.cli.output import note
 from accctl.cli.signals import on_ending
 from accctl.errors import InputError, choose
-from accctl_sim.emulator.faults import PROFILES
+from accctl_sim.emulator.faults import ANALYSERS, PROFILES
 
 _PAPER = {"array.pixels": 256, "array.chains": 16}
 _SHORT_SLOTS = {"frontend.sample_rate_hz": 1_000_000}
+_TWO_PORTS = {
+    "array.pixels": 16,
+    "array.chains": 1,
+    "pilots.bandwidth_hz": 20e6,
+    "sim.scene": "hall",
+}
+_STATIONS = 3
 
 
 def emulate(
@@ -42,13 +49,32 @@ def emulate(
     ] = None,
     fault_every_s: Annotated[float, Option(help="The mean time between faults.")] = 5.0,
     out: Annotated[Path | None, Option(help="Write the bench file here too.")] = None,
+    analyser: Annotated[
+        str | None, Option(help=f"A network analyser in the radio's place: {', '.join(ANALYSERS)}.")
+    ] = None,
+    positioner: Annotated[
+        bool,
+        Option("--positioner", help="The analyser has one antenna; the users are its stations."),
+    ] = False,
+    go_to: Annotated[
+        int | None, Option(help="Move a running emulator's positioner to this station, and end.")
+    ] = None,
 ) -> None:
     """Serve a simulated scene as devices, and print the bench file that reaches them."""
+    if go_to is not None:
+        from accctl_sim.emulator import positioner as stage
+
+        if bench is None:
+            raise InputError("--go-to needs the bench file that the running emulator has written")
+        stage.go_to(options.configure(bench, {}), go_to)
+        return
     if not 0.001 <= fault_every_s <= 86400:
         raise InputError(f"--fault-every-s must be from 0.001 to 86400, not {fault_every_s:g}")
     if out and bench and out.exists() and bench.exists() and out.samefile(bench):
         raise InputError(f"--out would overwrite {bench}; give another name")
-    scene = _PAPER | (_SHORT_SLOTS if profile == "sequencer" else {})
+    scene: dict[str, Any] = _PAPER | (_SHORT_SLOTS if profile == "sequencer" else {})
+    if analyser:
+        scene = _TWO_PORTS | {"pilots.users": _STATIONS if positioner else 1}
     config = options.configure(bench, {} if bench else scene)
     from accctl_sim.emulator.emulator import Emulator
 
@@ -63,6 +89,8 @@ def emulate(
         reset_on_open=reset_on_open,
         slots=slots,
         clock_error=clock_error,
+        analyser=analyser,
+        positioner=positioner,
     )
     names = [choose(name, [*emulator.faults, "all"], f"{profile} fault") for name in fault or ()]
     if "all" in names:
@@ -75,7 +103,8 @@ def emulate(
         text = emulator.config.to_toml() + "# ready\n"
         if out:
             out.write_text(text, "utf-8")
-        note(f"Emulating {emulator.profile}; the bench file is {out or emulator.bench_path}.")
+        devices = " and ".join(filter(None, (emulator.profile, emulator.analyser)))
+        note(f"Emulating {devices}; the bench file is {out or emulator.bench_path}.")
         print(text, end="", flush=True)
 
         rng = random.Random(config.sim.seed)

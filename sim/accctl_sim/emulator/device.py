@@ -4,7 +4,7 @@ from typing import Protocol
 
 
 class Device(Protocol):
-    """An emulated switch that answers lines of text."""
+    """An emulated device that answers lines of text."""
 
     greeting: bytes  # sent to each new connection, or by a board as it boots
 

@@ -1,4 +1,4 @@
-"""A switch and a radio that share one scene, and the bench file that reaches them."""
+"""A switch and a front-end that share one scene, and the bench file that reaches them."""
 
 import sys
 import time
@@ -8,17 +8,19 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any, Protocol, Self
 
-from accctl.arrays import Complexes
+from accctl.arrays import Complexes, Floats
 from accctl.codebook.wiring import Route
-from accctl.config.bench import BenchConfig
+from accctl.config.bench import BenchConfig, FrontendSection, SwitchSection
 from accctl.errors import DeviceError, InputError, choose
 from accctl.objectives import kind_of
 from accctl_sim.emulator.board import Board
-from accctl_sim.emulator.faults import BOARDS, FAULTS, PROFILES, Faults
+from accctl_sim.emulator.faults import ANALYSERS, BOARDS, OF_ANALYSER, PROFILES, Faults, faults_of
 from accctl_sim.emulator.layout import BANKS, lay_out, write_table
+from accctl_sim.emulator.positioner import go_to
 from accctl_sim.emulator.relays import Latch
 from accctl_sim.emulator.sequencer import Sequencer
 from accctl_sim.emulator.socket_link import SocketLink
+from accctl_sim.emulator.stand import AnalyserStand
 from accctl_sim.emulator.stream import Stream
 from accctl_sim.emulator.switch import UNTIMED, make_instrument, make_relays
 from accctl_sim.emulator.worker import Worker
@@ -59,16 +61,22 @@ class Emulator:
         folder: Path | str | None = None,
         slots: int | None = None,
         clock_error: float = 0.0,
+        analyser: str | None = None,
+        positioner: bool = False,
     ) -> None:
         self.profile = profile = choose(profile, PROFILES, "profile")
-        self.faults = tuple(name for name, profiles in FAULTS.items() if profile in profiles)
+        self.analyser = analyser = analyser and choose(analyser, ANALYSERS, "analyser")
+        self.faults = faults_of(profile, analyser)
+        _check_analyser(config, analyser, positioner)
         _check(profile, baud, reset_on_open, delay_s=delay_s, relay_s=relay_s)
         _check_sequencer(profile, slots, clock_error)
         self._slots, self._clock_error = slots or _SLOTS, clock_error
         self._baud, self._reset_on_open, self._folder = baud, reset_on_open, folder
 
-        keys: dict[str, Any] = {"frontend.tags": tags, "frontend.socket": socket}
-        if "sample_rate_hz" not in config.frontend.model_fields_set:
+        keys: dict[str, Any] = (
+            {} if analyser else {"frontend.tags": tags, "frontend.socket": socket}
+        )
+        if not analyser and "sample_rate_hz" not in config.frontend.model_fields_set:
             keys["frontend.sample_rate_hz"] = _easy_rate_hz(config)
         if profile in BANKS and config.array.wiring == "full":
             keys["array.wiring"] = "interleaved"
@@ -81,13 +89,23 @@ class Emulator:
         self._relays = make_relays(
             profile, wiring, self._channels, self._faults, relay_s, config.sim.settle_s
         )
-        self._stream = Stream(config, self._relays, self._faults, delay_s)
+        self._frontend: Stream | AnalyserStand
+        if analyser:
+            faults = self._faults.of(OF_ANALYSER)
+            self._frontend = AnalyserStand(config, analyser, self._relays, faults, positioner)
+        else:
+            self._frontend = Stream(config, self._relays, self._faults, delay_s)
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
             folder = Path(self._folder or stack.enter_context(TemporaryDirectory(prefix="accctl-")))
             folder = folder.resolve()
             folder.mkdir(parents=True, exist_ok=True)
+            self._feed: _Port
+            if isinstance(stand := self._frontend, AnalyserStand):
+                self._feed = stand.link(folder, _late_s(self._given.frontend))
+            else:
+                self._feed = stand
             stack.callback(self.stop_stream)
             self.start_stream()
             port = self._connect_switch(folder)
@@ -103,7 +121,15 @@ class Emulator:
 
     def true_channel(self) -> Complexes:
         """(pixels, users), now."""
-        return self._stream.receiver.channel(self._stream.now())
+        return self._frontend.receiver.channel(self._frontend.now())
+
+    def true_band(self, offsets_hz: Floats) -> Complexes:
+        """(subcarriers, pixels, users) at these offsets from the carrier, now."""
+        return self._frontend.receiver.band(self._frontend.now(), offsets_hz)
+
+    def go_to(self, station: int) -> None:
+        """Have the positioner put the analyser's antenna in this user's place."""
+        go_to(self.config, station)
 
     def closed(self, time_s: float | None = None) -> Route:
         """Where the contacts are, whatever was commanded: now, or at a recent monotonic time."""
@@ -112,7 +138,9 @@ class Emulator:
 
     def sample_time_s(self, index: int) -> float:
         """The monotonic time at which the sample with this index in the stream was taken."""
-        return self._stream.time_of(index)
+        if not isinstance(self._frontend, Stream):
+            raise InputError("an analyser has no stream")
+        return self._frontend.time_of(index)
 
     def latches(self) -> list[Latch]:
         """The changes of route in the last 15 seconds, oldest first."""
@@ -149,19 +177,18 @@ class Emulator:
         _start(self._link)
 
     def stop_stream(self) -> None:
-        _stop(self._stream)
+        _stop(self._feed)
 
     def start_stream(self) -> None:
-        _start(self._stream)
+        _start(self._feed)
 
     def check(self) -> None:
         """Raise if a device has died of something other than an injected fault."""
-        if self._link.worker.crashed or self._stream.worker.crashed:
+        if self._link.worker.crashed or self._feed.worker.crashed:
             raise DeviceError("an emulated device has stopped")
 
     def _connect_switch(self, folder: Path) -> str:
-        timeout_s = self._given.switch.timeout_s
-        common = self._faults, 1.5 * timeout_s if timeout_s else _LATE_S
+        common = self._faults, _late_s(self._given.switch)
         if self.profile in BOARDS:
             from accctl_sim.emulator.serial_link import SerialLink  # needs termios
 
@@ -186,20 +213,31 @@ class Emulator:
             "switch.port": port,
             "switch.profile": self.profile,
             "switch.relay_file": folder / "relays.json",
-            "frontend.driver": "gnuradio",
-            "frontend.address": self._stream.address,
-            "frontend.latency_s": self._stream.latency_s,
-            "frontend.options": {"exact_rate": True},
             "sim.emulated": True,
         }
         if kind_of(self._given.training.objective).pilots:
-            keys["pilots.users"] = self._stream.receiver.users
+            keys["pilots.users"] = self._frontend.receiver.users
+        keys |= self._frontend.keys()
         if self._baud:
             keys["switch.baud"] = self._baud
         if not board or isinstance(self._given.array.wiring, Path):
             keys["array.wiring"] = folder / "emulated-wiring.csv"
             write_table(keys["array.wiring"], self._channels)
         return self._given.changed(keys)
+
+
+def _late_s(table: SwitchSection | FrontendSection) -> float:
+    given = "timeout_s" in table.model_fields_set
+    return 1.5 * table.timeout_s if given and table.timeout_s else _LATE_S
+
+
+def _check_analyser(config: BenchConfig, analyser: str | None, positioner: bool) -> None:
+    if positioner and not analyser:
+        raise InputError("a positioner carries an analyser's antenna; name the analyser too")
+    if analyser and not kind_of(config.training.objective).pilots:
+        raise InputError(f"an analyser cannot serve the {config.training.objective} objective")
+    if analyser == "nanovna" and sys.platform == "win32":
+        raise InputError("nanovna needs a pty, which Windows lacks; try keysight-pna")
 
 
 def _check(profile: str, baud: int | None, reset_on_open: bool, **waits: float) -> None:

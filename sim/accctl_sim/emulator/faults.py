@@ -1,6 +1,7 @@
 """The ways the devices can fail, and which of them are due."""
 
 from collections import Counter, deque
+from copy import copy
 from threading import Lock
 
 _INSTRUMENTS = ("scpi-crosspoint", "scpi-bank", "keithley-tsp", "rs-osp", "mini-circuits")
@@ -38,7 +39,31 @@ FAULTS: dict[str, tuple[str, ...]] = {
     "stream-malformed": PROFILES,
 }
 
+_SCPI_ANALYSERS = ("keysight-pna", "rs-znb", "copper-mountain")
+ANALYSERS = (*_SCPI_ANALYSERS, "nanovna")
+OF_ANALYSER = "analyser-"
+
+#: Each fault of an analyser, and the models that can have it.
+ANALYSER_FAULTS: dict[str, tuple[str, ...]] = {
+    OF_ANALYSER + name: models
+    for names, models in (
+        ("no-reply half-line trickle endless-line late-reply garbage reboot busy", ANALYSERS),
+        ("unplug", ("nanovna",)),
+        ("peer-close refused-port error-entry lost-trigger", _SCPI_ANALYSERS),
+        ("free-run new-span new-trace averaging", _SCPI_ANALYSERS),
+        ("overload", ("keysight-pna", "rs-znb")),
+    )
+    for name in names.split()
+}
+
 OUTAGE_S = 0.03  # how long a passing fault lasts
+
+
+def faults_of(profile: str, analyser: str | None) -> tuple[str, ...]:
+    """With an analyser there is no stream, and a sequencer plays no runs."""
+    unfit = ("stream-", "run-", "corrupt-table") if analyser else ()
+    names = [name for name, has in FAULTS.items() if profile in has and not name.startswith(unfit)]
+    return (*names, *(name for name, has in ANALYSER_FAULTS.items() if analyser in has))
 
 
 class Faults:
@@ -50,6 +75,13 @@ class Faults:
         self._fired: Counter[str] = Counter()
         #: When the stream is to lose samples, and for how many seconds.
         self.gaps: deque[tuple[float, float]] = deque()
+        self._prefix = ""
+
+    def of(self, prefix: str) -> "Faults":
+        """The same faults, for a device that takes those whose names begin so."""
+        view = copy(self)
+        view._prefix = prefix
+        return view
 
     def arm(self, name: str) -> None:
         with self._lock:
@@ -59,9 +91,9 @@ class Faults:
         """The first of these that is due. The caller must now make it happen."""
         with self._lock:
             for name in names:
-                if self._due[name]:
-                    self._due[name] -= 1
-                    self._fired[name] += 1
+                if self._due[full := self._prefix + name]:
+                    self._due[full] -= 1
+                    self._fired[full] += 1
                     return name
         return None
 

@@ -27,10 +27,11 @@ class SerialLink:
         path: Path,
         baud: int | None,
         reset_on_open: bool,
+        line_end: bytes = b"\n",
     ) -> None:
         self._device, self._faults, self._late_s, self._path = device, faults, late_s, path
         self._byte_s = 10 / baud if baud else 0.0
-        self._reset_on_open = reset_on_open
+        self._reset_on_open, self._line_end = reset_on_open, line_end
         self.worker = Worker("emulated-board", self._step)
         self.port = str(path)
         self._master, self._name = -1, ""
@@ -88,7 +89,7 @@ class SerialLink:
     def _hear(self, data: bytes) -> None:
         wire_at = time.monotonic()
         while data:
-            piece, ended, data = data.partition(b"\n")
+            piece, ended, data = data.partition(self._line_end)
             self._buffer = (self._buffer + piece)[:LONGEST_LINE]
             wire_at += len(piece + ended) * self._byte_s
             self._wait_exactly(wire_at)

@@ -7,6 +7,7 @@ however late this thread gets to it.
 import math
 import time
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 import zmq
@@ -65,6 +66,16 @@ class Stream:
     def time_of(self, index: int) -> float:
         """When a sample was taken. The index is the one that is sent, which a restart resets."""
         return self._time(self._first + index)
+
+    def keys(self) -> dict[str, Any]:
+        """Of the bench file that reaches it."""
+        return {
+            "frontend.driver": "gnuradio",
+            "frontend.address": self.address,
+            "frontend.profile": None,
+            "frontend.latency_s": self.latency_s,
+            "frontend.options": {"exact_rate": True},
+        }
 
     def open(self) -> None:
         # A context of its own, because only ending one frees the port at once.

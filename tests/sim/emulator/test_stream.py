@@ -81,7 +81,7 @@ def test_a_late_stream_still_gives_each_sample_its_own_moment():
 def test_nothing_is_rendered_once_the_listener_has_gone(kind):
     with listening(socket=kind) as (emulator, _, socket):
         socket.close()
-        stream, rendered, looks = emulator._stream, [], []
+        stream, rendered, looks = emulator._frontend, [], []
         render, look = stream.receiver.stream, stream._has_listener
         stream._has_listener = lambda: looks.append(look()) or looks[-1]
         eventually(lambda: False in looks)
