@@ -4,11 +4,15 @@ Blocks marked `console` are run in a scratch folder, `python` blocks against a d
 blocks are loaded. Blocks marked `sh` need hardware, root or the user's own files.
 """
 
+import os
 import re
 import shlex
+import signal
 import subprocess
 import sys
+import sysconfig
 import tomllib
+from contextlib import ExitStack
 
 import pytest
 from typer.main import get_command
@@ -21,7 +25,7 @@ from accctl.config.settings import validate
 from accctl.service.daemon import in_thread
 from accctl_drivers.switches.profile import Profile
 from accctl_sim.studies.plan import StudyFile
-from tests.support import ROOT, SMALL, accctl, write_bench
+from tests.support import PATIENCE_S, ROOT, SMALL, accctl, eventually, started, write_bench
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -58,10 +62,20 @@ def run_commands(page, tmp_path, cold):
         if line.startswith("$ ")
     ]
     assert lines
-    for line in lines:
-        program, *arguments = shlex.split(line, comments=True)
-        assert program == "accctl"
-        accctl(*arguments, cwd=tmp_path, cold=cold)
+    with ExitStack() as stack:
+        patch = stack.enter_context(pytest.MonkeyPatch.context())
+        patch.setenv("PATH", sysconfig.get_path("scripts"), prepend=os.pathsep)  # for a station
+        patch.chdir(tmp_path)
+        for line in lines:
+            program, *arguments = shlex.split(line, comments=True)
+            assert program == "accctl"
+            if arguments[-1] == "&":  # an emulator
+                process, printed = stack.enter_context(started(*arguments[:-1]))
+                stack.callback(process.wait, PATIENCE_S)
+                stack.callback(process.send_signal, signal.SIGTERM)
+                eventually(lambda printed=printed: "# ready" in printed())
+            else:
+                accctl(*arguments, cwd=tmp_path, cold=cold)
 
 
 @pages_with("python")
