@@ -5,14 +5,29 @@ import subprocess
 import sys
 from pathlib import Path
 
+from accctl.bench.bench import Bench
 from accctl.campaign.plan import Plan, Station
 from accctl.errors import AccctlError, InputError
+from accctl.runner.trainer import Trainer
 
 
 def check_commands(plan: Plan) -> None:
     for station in plan.file.stations:
         if station.run:
             _program(station.run[0], plan.path.parent)
+
+
+def lacks_soundings(plan: Plan) -> bool:
+    """Whether a plan visits stations with one chain, and yet would keep no channel of them."""
+    if len(plan.file.stations) < 2 or plan.bench.array.chains > 1:
+        return False
+    by_strategy = {str(one.values.get("training.strategy")): one for one in plan.settings()}
+    for setting in by_strategy.values():
+        trainer = Trainer(Bench(plan.config(setting)))
+        sounding = [name for name, one in trainer.strategies.items() if one.stored_values]
+        if not sounding or trainer.strategy_name() in sounding:
+            return False
+    return True
 
 
 def run_command(station: Station, folder: Path) -> None:

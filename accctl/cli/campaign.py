@@ -43,13 +43,18 @@ def run(
     from accctl.campaign.costs import costs
     from accctl.campaign.plan import Plan
     from accctl.campaign.runner import Campaign
-    from accctl.campaign.stations import check_commands
+    from accctl.campaign.stations import check_commands, lacks_soundings
     from accctl.cli.terminal import Terminal
 
     plan = Plan(plan_file)
     expected = costs(plan)
     check_commands(plan)
     options.note_ignored(map(plan.config, plan.settings()))
+    if lacks_soundings(plan):
+        note(
+            "This plan keeps no channel. To take its stations as users afterwards, "
+            'set training.strategy = "sounded".'
+        )
     if dry_run or out is None:
         if plan.bench.simulated:
             note("Simulating.")

@@ -1,13 +1,14 @@
 """`accctl sound` and `accctl gather`"""
 
 from pathlib import Path
+from tempfile import mkdtemp
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 from accctl.cli import decisions, options
 from accctl.cli.output import print_json, say
-from accctl.errors import InputError
+from accctl.errors import AccctlError, InputError
 
 if TYPE_CHECKING:
     from accctl.files import Channel
@@ -25,7 +26,7 @@ def sound(
     config = options.configure(bench, {"records.folder": record})
     options.note_ignored([config])
     from accctl.cli.terminal import opened, train_with_progress
-    from accctl.files import check_channel_target, write_channel
+    from accctl.files import check_channel_target
     from accctl.records.sounded import SOUND
     from accctl.records.survey import Survey
     from accctl.session import Session
@@ -43,7 +44,7 @@ def sound(
     with opened(session, [_STRATEGY]) as trainer:
         channel, found = survey.result(train_with_progress(trainer, _STRATEGY, SOUND))
         # Written before the bench closes, so that a failure to close cannot lose it.
-        write_channel(out, channel)
+        _keep(out, channel)
         _show(_summary(out, channel) | found, as_json)
 
 
@@ -71,6 +72,20 @@ def gather(
     say(_wrote(summary), "bold")
     for user, (source, level_db) in enumerate(zip(sources, summary["snr_db"], strict=True)):
         say(f"  user {user}: {source}, mean SNR {level_db:.1f} dB")
+
+
+def _keep(out: Path, channel: "Channel") -> None:
+    """The name may have been taken, or its disk filled, while the pixels were measured."""
+    from accctl.files import write_channel
+
+    try:
+        write_channel(out, channel)
+    except InputError as error:
+        try:
+            write_channel(spare := Path(mkdtemp(prefix="accctl-"), "sounding.npz"), channel)
+        except (InputError, OSError):
+            raise AccctlError(str(error), "disk") from None
+        raise AccctlError(f"{error}. The channel is in {spare} instead", "disk") from None
 
 
 def _summary(out: Path, channel: "Channel") -> dict[str, Any]:

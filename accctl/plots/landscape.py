@@ -27,7 +27,7 @@ def sounded_landscape(
     from accctl.dsp.kernel import sum_rates  # slow to load, and most reports do without
 
     band = channel.reshape(-1, *channel.shape[-2:])
-    rates = sum(sum_rates(one, codebook) for one in band) / len(band)
+    rates = sum_rates(np.moveaxis(band, 0, 2), codebook)
     title += f", mean over {len(band)} subcarriers" * (len(band) > 1)
     return landscape(codebook, np.where(routable, rates, np.nan), title)
 

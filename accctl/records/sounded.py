@@ -105,7 +105,8 @@ def _stations(run: Run, shapes: Mapping[int, tuple[int, ...]]) -> list[dict[str,
             first.setdefault(decision["stream"] // plan.get("repeats", 1), decision)
         elif decision["reason"] == SOUND:
             first[decision["step"]] = decision
-    return list(first.values())
+    alike = len({shapes[decision["step"]] for decision in first.values()}) == 1
+    return list(first.values()) if alike else []
 
 
 def _as_users(run: Run, stations: list[dict[str, Any]]) -> Channel:

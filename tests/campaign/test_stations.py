@@ -5,9 +5,12 @@ import json
 import numpy as np
 import pytest
 
+from accctl.cli.sound import sound
+from accctl.errors import AccctlError
 from accctl.files import Channel, read_channel, write_channel
 from accctl.records.reader import Run
 from accctl.records.sounded import run_channel
+from accctl.records.survey import Survey
 from tests.support import accctl, accctl_json, gaussian, paper_rate, write_bench
 
 ONE_CHAIN = {"pixels": 12, "chains": 1}
@@ -78,6 +81,23 @@ def test_a_radios_stations(lab, caplog, chains, users, taken):
         with Run(lab / "run") as run:
             np.testing.assert_array_equal(channel.values[0, 0], next(run.soundings())[1])
         assert "has 6 soundings. That of step 0 is used" in caplog.text
+
+
+def test_a_plan_that_would_keep_no_channel_says_so_first(lab):
+    command = plan(lab)
+    assert "keeps no channel" not in accctl(*command, "--dry-run").stderr
+    bench(lab)
+    assert "keeps no channel" in accctl(*command, "--dry-run").stderr
+
+
+def test_a_name_taken_meanwhile_loses_neither_file(lab, monkeypatch):
+    monkeypatch.setattr("tempfile.tempdir", str(lab))
+    monkeypatch.setattr(Survey, "on_decision", lambda *_: (lab / "out.npz").write_text("theirs"))
+    with pytest.raises(AccctlError, match=r"exists already.*The channel is in"):
+        sound(bench(lab), lab / "out.npz")
+    assert (lab / "out.npz").read_text() == "theirs"
+    (spare,) = lab.glob("accctl-*/sounding.npz")
+    np.testing.assert_allclose(read_channel(spare, chains=1).values[0], TRUE[..., :1], atol=0.4)
 
 
 def test_the_dry_run_counts_subcarriers(lab):

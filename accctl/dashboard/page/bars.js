@@ -6,7 +6,7 @@ const NEAR_CLIPPING_DBFS = -1;
 
 function chart(id, xLabel) {
   const plot = new Plot(id, xLabel);
-  plot.x.ticker.min_interval = 1;
+  plot.x.ticker.setv({ min_interval: 1, desired_num_ticks: 4 });
   return { plot, bars: plot.layer("vbar", ["x", "bottom", "top", "fill_color"], { width: 0.72, line_color: null }) };
 }
 
