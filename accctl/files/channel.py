@@ -41,6 +41,8 @@ def read_channel(
     decimal = decimal and choose(decimal, ("point", "comma"), "decimal mark")
     read = touchstone.read_folder if path.is_dir() else touchstone.read_file
     channel = read(path, pixels, ports, decimal)
+    if not channel.values.any():
+        raise InputError(f"{path}: every value is zero")
     count = channel.values.shape[2]
     if count < chains or pixels not in (None, count):
         need = f"the array has {pixels}" if pixels else f"there are {chains} chains"

@@ -71,8 +71,8 @@ def read_text(path: Path) -> str:
         return decode(file)
 
 
-def decode(file: BinaryIO) -> str:
-    """`read_text` for a file that is already open."""
+def decode(file: BinaryIO, errors: str = "strict") -> str:
+    """`read_text` for a file that is already open. `errors` is that of `bytes.decode`."""
     if file.seek(0, 2) > MAX_TEXT_BYTES:
         raise InputError(
             f"larger than the limit of {MAX_TEXT_BYTES >> 20} MiB for text; "
@@ -82,7 +82,7 @@ def decode(file: BinaryIO) -> str:
     raw = file.read()
     encoding = _encoding(raw)
     try:
-        text = raw.decode(encoding)
+        text = raw.decode(encoding, errors)
     except UnicodeDecodeError:
         raise InputError(f"not valid {encoding} text; save it again as UTF-8") from None
     # CR CR LF is what Python's csv module writes on Windows without newline="".

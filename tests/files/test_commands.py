@@ -11,7 +11,7 @@ from accctl.errors import InputError
 from accctl.files import Channel, write_channel
 from accctl.records.channels import instants_used, sim_channel
 from accctl.records.inputs import effective, keep
-from tests.support import accctl, gaussian, paper_rate
+from tests.support import accctl, accctl_json, gaussian, paper_rate
 
 CUBE = 3 * gaussian(np.random.default_rng(0), 3, 8, 2)
 OPTIONS = ("--chains", 4, "--modules", 2, "--json")
@@ -73,3 +73,16 @@ def test_a_run_keeps_a_copy_that_reads_the_same(tmp_path, name, ports):
 def test_a_folder_of_neither_kind(tmp_path):
     with pytest.raises(InputError, match=r"no run\.sqlite.*Touchstone"):
         sim_channel(bench(channel=tmp_path).sim, 4, 8)
+
+
+@pytest.mark.data
+@pytest.mark.parametrize("name", ["kuleuven/four_users_wideband.npz", "wifi/80mhz_4x4.npz"])
+def test_measured_bands_train_to_the_mean_of_their_subcarriers_rates(data, name):
+    decision = accctl_json("train", "--channel", data / name, "--snr-db", 15, *OPTIONS[:-1])
+    with np.load(data / name) as stored:
+        channel = stored["channel"].astype(complex)
+    channel *= np.sqrt(10**1.5 / np.mean(np.abs(channel) ** 2))
+    band = np.moveaxis(channel[0, decision["pixels"]], 2, 0)
+    expected = np.mean([paper_rate(each) for each in band])
+    assert decision["truth"]["sum_rate"] == pytest.approx(expected, rel=1e-5)
+    assert decision["sum_rate"] == pytest.approx(expected, rel=0.01)

@@ -71,6 +71,7 @@ def test_other_parameters_become_s(tmp_path, version, kind):
     ("name", "text"),
     [
         ("a.s2p", TWO),
+        ("a.s2p", ("! 測定、ポート\n" + TWO).encode("cp932")),
         ("a.s2p", TWO.replace("\n", " ! é\r\n").encode("utf-16")),
         ("a.s2p", TWO.replace(" ", "\t").replace("\n", "\r\r").lower()),
         ("a.s2p", TWO.replace("GHz S RI R 50", "R 50 ri")),

@@ -61,6 +61,12 @@ def test_scikit_rf_reads_what_is_written(tmp_path, name, shape, file, pixels, us
     assert np.count_nonzero(s) == expected.size
 
 
+def test_what_a_written_file_leaves_at_zero_is_no_channel(tmp_path):
+    write_channel(tmp_path / "h", made(1, 3, 4, 1))
+    with pytest.raises(InputError, match=r"pixel0\.s2p: .*not measured"):
+        read_channel(tmp_path / "h", chains=1, ports="S12")
+
+
 def test_a_written_file_that_its_user_changed_is_read_as_any_other(tmp_path):
     channel = made(1, 3, 8, 2)
     write_channel(tmp_path / "h.mat", channel)

@@ -70,7 +70,7 @@ def _between(network: Network, ports: str) -> Complexes:
     """(frequencies, pixels, users)"""
     pixels, users = _chosen(ports, network.s.shape[1])
     values = network.s[:, np.array(pixels)[:, None] - 1, np.array(users) - 1]
-    if (silent := ~values.any(axis=(0, 1))).any() and not network.header.stamped_ports:
+    if (silent := ~values.any(axis=(0, 1))).any() and ports != network.header.stamped_ports:
         user = users[silent.argmax()]
         raise InputError(
             f"every value from port {user} to port {span(min(pixels), max(pixels))} is zero, so "

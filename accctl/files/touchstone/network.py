@@ -49,7 +49,7 @@ def read_network(path: Path, decimal: str | None = None) -> Network:
     with opened(path) as file:
         if file.read(2) in (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"):
             raise InputError("a Python pickle, which is never loaded; save it as Touchstone text")
-        text = decode(file)
+        text = decode(file, "replace")  # a comment may be in any code page
         named = ENDING.fullmatch(path.suffix)
         header = Header(ports=int(named[1]) if named and named[1] else None)
         data = _scan(text, header, decimal)
@@ -98,15 +98,14 @@ def _scan(text: str, header: Header, decimal: str | None) -> _Data:
 
 
 def _numbers(line: str) -> list[float]:
-    values = []
-    for word in line.split():
-        try:
-            values.append(float(word.replace("_", "?")))
-        except ValueError:
-            fix = "correct it or, if the line is a note, start it with !"
-            if re.fullmatch(r"[-+]?\d+,\d+(e[-+]?\d+)?", word, re.IGNORECASE):
-                fix = f"if that is a decimal comma, give {option('decimal', 'comma')}"
-            raise InputError(f"{word[:40]!r} is not a number; {fix}") from None
+    values: list[float] = []
+    try:
+        values.extend(map(float, line.replace("_", "?").split()))  # Python alone reads 1_0 as 10
+    except ValueError:
+        word, fix = line.split()[len(values)], "correct it or, if it is a note, start it with !"
+        if re.fullmatch(r"[-+]?\d+,\d+(e[-+]?\d+)?", word, re.IGNORECASE):
+            fix = f"if that is a decimal comma, give {option('decimal', 'comma')}"
+        raise InputError(f"{word[:40]!r} is not a number; {fix}") from None
     return values
 
 
