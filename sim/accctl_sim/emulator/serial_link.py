@@ -13,11 +13,14 @@ from accctl_sim.emulator.replies import LONGEST_LINE, POLL_S, deliver
 from accctl_sim.emulator.worker import Worker
 
 _FTDI_S, _FTDI_REPLIES = 0.016, 3
+_DEAF_HOST_S = 1.0
 _MOST_EARLY_S, _EARLY_STEP_S = 0.0003, 5e-6
 
 
 class SerialLink:
     """Serves a device on a pty, with the link's faults."""
+
+    _line_end = b"\n"
 
     def __init__(
         self,
@@ -27,11 +30,10 @@ class SerialLink:
         path: Path,
         baud: int | None,
         reset_on_open: bool,
-        line_end: bytes = b"\n",
     ) -> None:
         self._device, self._faults, self._late_s, self._path = device, faults, late_s, path
         self._byte_s = 10 / baud if baud else 0.0
-        self._reset_on_open, self._line_end = reset_on_open, line_end
+        self._reset_on_open = reset_on_open
         self.worker = Worker("emulated-board", self._step)
         self.port = str(path)
         self._master, self._name = -1, ""
@@ -132,3 +134,14 @@ class SerialLink:
     def _write(self, data: bytes) -> None:
         with suppress(OSError):  # no flow control: what the host has no room for is lost
             os.write(self._master, data)
+
+
+class ShellLink(SerialLink):
+    """A shell on USB: its lines end in CR, and a long reply waits for the host to read it."""
+
+    _line_end = b"\r"
+
+    def _write(self, data: bytes) -> None:
+        with suppress(OSError):
+            while data and select.select([], [self._master], [], _DEAF_HOST_S)[1]:
+                data = data[os.write(self._master, data) :]

@@ -73,9 +73,7 @@ class AnalyserStand:
             from accctl_sim.emulator import serial_link  # needs termios
 
             shell, path = NanoVna(self._sweeper, self._faults), folder / "analyser"
-            self._link = serial_link.SerialLink(
-                shell, self._faults, late_s, path, None, False, b"\r"
-            )
+            self._link = serial_link.ShellLink(shell, self._faults, late_s, path, None, False)
         return self._link
 
     def keys(self) -> dict[str, Any]:

@@ -5,6 +5,7 @@ import re
 import socket
 import struct
 import threading
+from functools import partial
 
 import numpy as np
 import pytest
@@ -16,6 +17,7 @@ from accctl.errors import DeviceError, InputError
 from accctl_drivers.frontends.vna.profile import BUILT_IN
 from accctl_sim.emulator import ANALYSERS
 from tests.drivers.frontends.analysers import OFFSETS_HZ, POINTS, emulated, worst_error
+from tests.drivers.switches.lan_peers import Hislip, Vxi11
 from tests.drivers.switches.peers import Peer
 from tests.support import PATIENCE_S, Log, eventually
 
@@ -32,6 +34,15 @@ def test_a_sweep_holds_the_channel_of_its_pixel(analyser):
             assert worst_error(bench.dwell([pixel], POINTS), band) < NOISE
         assert bench.capture(POINTS + 1).samples.shape == (1, 2 * POINTS)
         assert bench.heal(routine=True)
+
+
+@pytest.mark.parametrize(("analyser", "points"), [("nanovna", 401), ("copper-mountain", 4096)])
+def test_the_longest_sweep_comes_whole(analyser, points):
+    with emulated(analyser, options={"points": points}) as emulator:
+        with Bench(emulator.config) as bench:
+            snapshot = bench.dwell([2], 1)
+        band = emulator.true_band(np.linspace(*OFFSETS_HZ[[0, -1]], points))
+    assert worst_error(snapshot, band) < NOISE
 
 
 @pytest.mark.parametrize("analyser", SCPI)
@@ -119,6 +130,22 @@ def test_a_change_at_the_front_panel_is_reported_and_undone(analyser, change):
         assert "front panel" in log.faults[0]["message"]
 
 
+def test_a_free_sweep_is_noticed_before_the_trigger_could_take_it_over():
+    with emulated("keysight-pna") as emulator, Bench(emulator.config) as bench:
+        bench.observers.append(log := Log())
+        ask(emulator, "SENS:SWE:MODE CONT;*OPC?")
+        bench.dwell([3], POINTS)
+    assert "'HOLD', and now 'CONT'" in log.faults[0]["message"]
+
+
+def test_an_old_sweep_is_never_handed_on_however_many_triggers_are_lost():
+    with emulated("rs-znb") as emulator, Bench(emulator.config) as bench:
+        bench.dwell([0], POINTS)
+        for _ in range(7):
+            emulator.inject("analyser-lost-trigger")
+        assert worst_error(bench.dwell([7], POINTS), emulator.true_band(OFFSETS_HZ)) < NOISE
+
+
 def test_a_changed_calibration_stops_the_work_until_it_is_back():
     with emulated("rs-znb", recovery={"patience_s": 0}) as emulator:
         with Bench(emulator.config) as bench:
@@ -169,8 +196,8 @@ def block(values, order="<"):
 AWKWARD = struct.unpack("<d", b"\n\r\n#1;\x10\x3f")[0]  # its bytes look like the ends of lines
 
 
-def bare_pna(replies):
-    """It knows only the commands that every PNA has, and says nothing to the others."""
+def bare_pna(replies, others=None):
+    """It knows only the commands that every PNA has, and gives `others` to the rest."""
     known = {
         "*IDN?": "Agilent Technologies,E8362C,US1,A.09",
         "*OPC?": "+1",
@@ -178,7 +205,7 @@ def bare_pna(replies):
         "SENS1:X?": block([3.4995e9, 3.5005e9]),
         "CALC1:DATA? SDATA": block([AWKWARD, 2e-3, 9.91e37, 0]),
     }
-    return lambda line: (known | replies).get(line)
+    return lambda line: (known | replies).get(line, others if line.endswith("?") else None)
 
 
 def scripted(peer, profile="keysight-pna"):
@@ -187,8 +214,9 @@ def scripted(peer, profile="keysight-pna"):
     return make_frontend(BenchConfig.of(array={"pixels": 2, "chains": 1}, frontend=frontend))
 
 
-def test_a_block_is_read_by_its_length_and_a_lost_point_is_nan():
-    with Peer("visa", bare_pna({})) as peer:
+@pytest.mark.parametrize("link", [partial(Peer, "visa"), Vxi11, Hislip])
+def test_a_block_is_read_by_its_length_and_a_lost_point_is_nan(link):
+    with link(bare_pna({}, others=None if isinstance(link, partial) else "0")) as peer:
         driver = scripted(peer)
         driver.connect()
         first, second = driver.capture(2, 0.0)[0]

@@ -55,7 +55,7 @@ class LanPeer:
             line, self._input = self._input.decode().strip(), b""
             self.heard.append(line)
             if (reply := self.answer(line)) is not None and not self.mute:
-                self._output = f"{reply}\n".encode()
+                self._output = reply if isinstance(reply, bytes) else f"{reply}\n".encode()
 
     def _clear(self):
         self.mute, self._input, self._output = False, b"", b""

@@ -23,6 +23,7 @@ from accctl_drivers.switches.visa_link import Claim, visa_opener
 
 _SERIAL_PORT = re.compile(r"[/\\.].*|COM[0-9]+", re.IGNORECASE)
 _GOODBYE_S = 0.25
+_ROUNDING = 3e-7  # of a frequency that is written with seven digits
 _LONGEST_CAPTURE_S = 30.0  # it cannot be cancelled
 _OVERLOAD = Flag(
     "clipping", "a receiver is overloaded; lower frontend.options.power_dbm, or attenuate"
@@ -53,7 +54,7 @@ class Vna:
             self._opener = visa_opener(name, library, "frontend.options.visa_library")
         self._claim = Claim(config, name)
         self._console: Console | None = None
-        self._held = self._in_step = False
+        self._held = self._in_step = self._noisy = False
         self._answers: dict[str, bool] = {}  # whether this model knows an optional query
         self._watched: dict[str, str] = {}
         self._calibration: dict[str, str] = {}
@@ -75,7 +76,8 @@ class Vna:
             for command in commands(profile.sweep.setup):  # one by one, so that an error names it
                 self._allow(console, sweeping=True).carry_out([command])
             self._answers = {}
-            self._last = self._sweep(console)  # also empties the status register
+            first, self._last = self._sweep(console), self._sweep(console)
+            self._noisy |= not np.array_equal(first, self._last)
             self._watched = self._state(console, commands(profile.sweep.watch))
             self._keep_calibration(console)
         except BaseException:
@@ -94,8 +96,11 @@ class Vna:
         time.sleep(wait_s)
         self.doubt, self._in_step = None, False
         try:
+            self._allow(console).expect_silence()
+            self._check_state(console)  # a trigger may take over a sweep that ran by itself
             sweeps = np.array([self._fresh_sweep(console) for _ in range(count)])
             self._check_state(console)
+            self._keep_calibration(console)
         except BaseException:
             self.close()  # a late reply would put every later one behind
             raise
@@ -124,13 +129,14 @@ class Vna:
         sweep = self._sweep(console)
         if np.array_equal(sweep, self._last):  # noise never repeats, so the trigger was lost
             sweep = self._sweep(console)
+            if self._noisy and np.array_equal(sweep, self._last):
+                raise console.lines.error("readback", "a trigger starts no new sweep")
         self._last = sweep
         return sweep
 
     def _sweep(self, console: Console) -> Complexes:
         """(points, chains, users)"""
         plan, keys, traces = self._plan, self._profile.sweep, []
-        self._allow(console).expect_silence()
         self._allow(console, sweeping=True).carry_out(plan.commands(keys.trigger))
         columns = 2 if keys.frequencies else 3
         for query in plan.commands([keys.frequencies] if keys.frequencies else []):
@@ -152,7 +158,7 @@ class Vna:
     def _check_frequencies(self, console: Console, used_hz: Floats) -> None:
         """An analyser moves a setting that is out of its range, and may not say so."""
         wanted_hz = self._plan.frequencies_hz
-        within_hz = max(0.02 * (wanted_hz[1] - wanted_hz[0]), 1.0)
+        within_hz = max(0.02 * (wanted_hz[1] - wanted_hz[0]), _ROUNDING * wanted_hz[-1], 1.0)
         if len(used_hz) != len(wanted_hz) or not (np.abs(used_hz - wanted_hz) <= within_hz).all():
             raise console.lines.error(
                 "readback",
@@ -187,7 +193,6 @@ class Vna:
                     f"{query!r} gave {was[:80]!r}, and now {reply[:80]!r}; the analyser was "
                     "changed at the front panel or by another program",
                 )
-        self._keep_calibration(console)
 
     def _keep_calibration(self, console: Console) -> None:
         """Setting it up again would not bring this back, so it must hold across connections."""
