@@ -37,7 +37,8 @@ class BandEstimator(ChannelEstimator):
 
     @property
     def untested(self) -> list[str]:
-        return [] if len(self.pilots.check_bins) == self.users else ["delay-spread"]
+        checked = len(self.pilots.check_bins)
+        return ["delay-spread"] * (checked < self.users) + ["iq-swapped"] * (not checked)
 
     def begin(self) -> None:
         self._swapped = None
@@ -102,21 +103,22 @@ class BandEstimator(ChannelEstimator):
         first = fit_band(stretches[0].conj() if self._swapped else stretches[0], self.pilots)
         if self._swapped is None:
             self._swapped = False
-            if (straight := self._oddness(first)) > 0.05:
+            if (straight := self._oddness(first)) > 0.4:
                 mirrored = fit_band(stretches[0].conj(), self.pilots)
-                if self._oddness(mirrored) + 0.02 < 0.5 * straight:
+                if self._oddness(mirrored) < straight - 0.3:
                     self._swapped, first = True, mirrored
         others = [one.conj() if self._swapped else one for one in stretches[1:]]
         return [first, *(fit_band(one, self.pilots) for one in others)]
 
     def _oddness(self, fit: BandFit) -> float:
-        """How far the users are from their frequencies, and from any window of delays."""
-        noise = np.mean(np.abs(fit.residual) ** 2, axis=(1, 2)) * len(fit.tones) / fit.freedom
-        lines = fit.lines / np.sqrt(noise + 1e-100)[:, None]
-        found = smooth(lines, fit.variances, self.pilots)
-        heard = _heard(found, fit.variances)
-        odd = fit.offsets**2 + band_flags.misfits(found, fit.variances)
-        return float(odd[heard].mean()) if heard.any() else 0.0
+        """Near 0 where every user is in its slot, within few delays, and has its check line."""
+        powers = np.mean(np.abs(fit.residual) ** 2, axis=(1, 2)) * len(fit.tones) / fit.freedom
+        noise = np.sqrt(powers + 1e-100)[:, None]
+        found = smooth(fit.lines / noise, fit.variances, self.pilots)
+        odd = band_flags.surprises(found, fit.checks / noise, fit.check_variances, self.pilots)
+        odd += 4 * band_flags.misfits(found, fit.variances) + (np.abs(fit.offsets) > MOST_OFFSET)
+        odd[~_heard(found, fit.variances)] = 1
+        return float(np.minimum(odd, 1).mean()) + found.sequences / len(found.values) / 2
 
     def _fill(self, estimate: ChannelEstimate, fits: list[BandFit], usable: Bools) -> Floats:
         pilots, first = self.pilots, fits[0]

@@ -12,7 +12,7 @@ from accctl.dsp.rates import rate_beside
 
 _WORTH_SAYING = 0.02  # of the rate
 _MOST_MISFIT = 0.02  # of a user's energy
-_A_COMB = 12  # peaks
+_A_COMB = 8  # peaks
 _SOME = 5  # subcarriers, which are enough to weigh a flaw
 
 SWAPPED = Flag(

@@ -37,7 +37,10 @@ def examine(fit: BandFit, pilots: BandPilots) -> Leftover:
     flat = fit.residual.reshape(rows, -1)
     white = flat / np.sqrt(levels)[:, None]
     spectrum = (np.abs(np.fft.fft(white)) ** 2).sum(axis=0)
-    carriers_hz = np.fft.fftfreq(len(spectrum))[peaks(spectrum)] * pilots.sample_rate_hz
+    tops = peaks(spectrum)
+    # What the fit takes of one carrier leaves several peaks within a pitch of it.
+    _, firsts = np.unique(np.rint(tops * repeat / len(spectrum)), return_index=True)
+    carriers_hz = np.fft.fftfreq(len(spectrum))[tops[np.sort(firsts)]] * pilots.sample_rate_hz
     carriers, shared = float(np.mean(in_band / colour / levels[:, None])) - 1, None
     if not len(carriers_hz) or carriers < _LEAST_CARRIERS:
         carriers = 0.0
@@ -47,7 +50,7 @@ def examine(fit: BandFit, pilots: BandPilots) -> Leftover:
     amounts = np.abs(in_residual(fit, cubic)) ** 2
     # Of a Gaussian signal's cube, two thirds are the signal itself again.
     distortion = float(np.mean(amounts * np.mean(np.abs(cubic) ** 2, axis=(1, 2)) / levels)) / 3
-    wander = _wander(fit, levels * colour.mean())
+    wander = _wander(fit, levels * colour.mean(), shared)
     return Leftover(levels, colour, wander, distortion, carriers, carriers_hz, shared)
 
 
@@ -75,7 +78,7 @@ def _levels(powers: Floats, terms: int) -> tuple[Floats, Floats]:
     return (ratios * kept).sum(axis=1) / kept.sum(axis=1), colour
 
 
-def _wander(fit: BandFit, noise: Floats) -> float:
+def _wander(fit: BandFit, noise: Floats, shared: Complexes | None) -> float:
     """The residual that is a pilot again, times a factor that changes from repeat to repeat."""
     rows, repeats, repeat = fit.residual.shape
     scales = noise[:, None, None] ** -0.5
@@ -83,7 +86,10 @@ def _wander(fit: BandFit, noise: Floats) -> float:
     residual = (fit.residual * scales).transpose(1, 0, 2).reshape(repeats, -1)
     directions = shapes / (np.linalg.norm(shapes, axis=1, keepdims=True) + 1e-100)
     energy = float(np.sum(np.abs(residual @ directions.conj().T) ** 2))
-    terms = fit.freedom * len(shapes)
-    if energy < 1.5 * above_noise(terms):
+    terms = expected = fit.freedom * len(shapes)
+    if shared is not None:  # a foreign transmitter also comes from near some users' directions
+        along = (shared * scales[:, 0]).conj().T @ directions.reshape(-1, rows, repeat)
+        expected += fit.freedom * float(np.sum(np.abs(along) ** 2))
+    if energy < 1.5 * above_noise(terms) * expected / terms:
         return 0.0
-    return float((energy - terms) / (fit.freedom * rows * repeat))
+    return float((energy - expected) / (fit.freedom * rows * repeat))

@@ -32,7 +32,7 @@ class ChannelEstimate:
     #: (rows, signals), over the noise: foreign signals that the combiners must reject.
     interference: Complexes | None = None
     independent: float = 1.0  # how many of the subcarriers have errors of their own
-    steady: bool = False  # as its estimator is
+    steady: bool = False  # from a network analyser: its phases hold, and its noise is a stated one
 
     @property
     def centre(self) -> Complexes:

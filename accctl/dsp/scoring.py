@@ -58,7 +58,7 @@ class RateMeasurement:
             # The rate's gradient in H is H Q D Q, where D = diag(1 + SINR) and Q = I - H^H W.
             scaled = weights * (1 + sinr) * (np.arange(len(sinr)) < len(self.sinr))
             gradient = scaled - (scaled @ channel.conj().T) @ weights
-            by_noise = (channel.conj() * gradient).real.sum(axis=1)
+            by_noise = (channel.conj() * gradient).real.sum(axis=1) * (not self.estimate.steady)
             spread += float(2 * np.linalg.norm(gradient) ** 2 + np.linalg.norm(by_noise) ** 2)
         variance = self.estimate.variance / self.estimate.independent
         return float(np.sqrt(variance * spread / len(some)) / np.log(2))

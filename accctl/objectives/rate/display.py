@@ -22,8 +22,9 @@ from accctl.objectives.display import (
 _SUM_RATE = "Sum rate, bit/s/Hz"
 
 _UNTESTED = {
+    "delay-spread": "whether echoes come too late for the pilots, since the band has too few lines",
     "iq-imbalance": "whether mirror images lie on other users' tones",
-    "iq-swapped": "whether I and Q are swapped, since the tones are symmetric",
+    "iq-swapped": "whether I and Q are swapped, since these pilots look the same mirrored",
     "skew": "whether the chains are aligned in time, since no pixel changed chains",
 }
 
