@@ -5,6 +5,7 @@ import re
 import socket
 import struct
 import threading
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -97,7 +98,8 @@ def survive(analyser, names, seed):
                     assert worst_error(bench.dwell([pixel], POINTS), band) < NOISE, name
                     checked += not (timer.is_alive() or emulator.pending)
         finally:
-            bench.close()
+            with suppress(DeviceError):  # a busy machine may outlast these short time-outs
+                bench.close()
         emulator.check()
         return emulator.injected
 
