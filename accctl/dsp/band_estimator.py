@@ -7,7 +7,7 @@ import numpy as np
 
 from accctl.arrays import Bools, Complexes, Floats
 from accctl.dsp import band_flags, tone_flags
-from accctl.dsp.band_fit import BandFit, fit_band
+from accctl.dsp.band_fit import BandFit, fit_band, without_carriers
 from accctl.dsp.band_noise import Leftover, examine
 from accctl.dsp.band_pilots import BandPilots
 from accctl.dsp.delay_window import Smoothed, smooth
@@ -83,8 +83,12 @@ class BandEstimator(ChannelEstimator):
         )
         if not len(clean.samples):
             return estimate, np.zeros(self.users)
-        fits = self._fits(clean.samples)
-        if found := bursts(np.hstack([fit.residual.reshape(len(fit.model), -1) for fit in fits])):
+        samples, carriers_hz = without_carriers(clean.samples, pilots)
+        if len(carriers_hz):
+            estimate.flags.append(band_flags.carriers(carriers_hz, pilots))
+        fits = self._fits(samples)
+        residual = np.hstack([fit.residual.reshape(len(samples), -1) for fit in fits])
+        if not len(carriers_hz) and (found := bursts(residual)):
             share, calm = found
             cut = may_cut and calm.stop - calm.start >= max(length // 3, pilots.fewest_samples)
             flag = tone_flags.burst(share, calm.start > 0 and calm.stop > 0.95 * length, cut)
@@ -137,8 +141,8 @@ class BandEstimator(ChannelEstimator):
         foreign = None if left.shared is None else left.shared / np.sqrt(left.levels)[:, None]
 
         flags = estimate.flags
-        if not flags:  # clipping or a burst looks like any of these
-            flags += band_flags.of_receiver(values, left, np.abs(first.images), foreign)
+        if not flags:  # clipping, a burst or what is left of a carrier looks like any of these
+            flags += band_flags.of_receiver(values, left, np.abs(first.images), foreign, pilots)
         flags += band_flags.off_frequency(heard & (np.abs(offsets) > MOST_OFFSET), self._slot_hz)
         if all(flag.code in ("iq-imbalance", "dead-chain", "nan-samples") for flag in flags):
             check_variances = first.check_variances * left.colour.max() / self._share

@@ -13,7 +13,8 @@ from accctl.arrays import Complexes, Floats
 from accctl.dsp.band_pilots import BandPilots
 from accctl.dsp.tones import Windows, above_noise, fit_tones
 
-_MOST_PASSES = 4
+_MOST_PASSES = _MOST_CARRIERS = 4
+_LOUD = 40.0  # over a usual line of the strongest user; no fade of a pilot does that
 
 
 class BandFit(NamedTuple):
@@ -39,6 +40,22 @@ class BandFit(NamedTuple):
         """The part of (rows, repeats, repeat) that no user's pilot can account for."""
         left: Complexes = values - self.tones @ (np.linalg.pinv(self.tones) @ values)
         return left
+
+
+def without_carriers(samples: Complexes, pilots: BandPilots) -> tuple[Complexes, Floats]:
+    """Take out foreign carriers that are loud enough to pass for a user, and give them in hertz."""
+    step, found = 2 * np.pi / samples.shape[1], list[float]()
+    while len(found) < _MOST_CARRIERS:
+        spectrum = (np.abs(np.fft.fft(samples)) ** 2).sum(axis=0)
+        spectrum[0], rank = 0, -max(len(pilots.bins) // 2, 2)
+        if spectrum.max() <= _LOUD * np.partition(spectrum, rank)[rank]:
+            break
+        near = np.array([step * spectrum.argmax()])
+        fit = fit_tones(samples, Windows(near, np.array([step])), near)
+        times = np.arange(samples.shape[1]) - (samples.shape[1] - 1) / 2
+        samples = samples - fit.channel * np.exp(1j * fit.frequencies * times)
+        found.append((fit.frequencies[0] / (2 * np.pi) + 0.5) % 1 - 0.5)
+    return samples, np.array(found) * pilots.sample_rate_hz
 
 
 def fit_band(samples: Complexes, pilots: BandPilots) -> BandFit:

@@ -12,7 +12,7 @@ from accctl.dsp.rates import rate_beside
 
 _WORTH_SAYING = 0.02  # of the rate
 _MOST_MISFIT = 0.02  # of a user's energy
-_A_COMB = 8  # peaks
+_A_COMB = 12  # peaks
 _SOME = 5  # subcarriers, which are enough to weigh a flaw
 
 SWAPPED = Flag(
@@ -37,7 +37,7 @@ def off_frequency(users: Bools, slot_hz: float) -> list[Flag]:
 
 
 def of_receiver(
-    values: Complexes, left: Leftover, images: Floats, foreign: Complexes | None
+    values: Complexes, left: Leftover, images: Floats, foreign: Complexes | None, pilots: BandPilots
 ) -> list[Flag]:
     """`values` is (subcarriers, rows, users) and `foreign` (rows, signals), over the noise.
 
@@ -62,7 +62,7 @@ def of_receiver(
         words = f"the receiver compresses, which costs about {loss:.0%} of the rate; lower the gain"
         return [*flags, Flag("clipping", words)]
     if 1 - rate(1 + left.carriers) / rate() > _WORTH_SAYING:
-        return [*flags, _carriers(left.carriers_hz)]
+        return [*flags, carriers(left.carriers_hz, pilots)]
     if (loss := cost(left.wander)) > _WORTH_SAYING:
         return [*flags, tone_flags.unsteady(loss)]
     if (loss := 1 - rate(1.0, foreign) / rate()) > _WORTH_SAYING:
@@ -100,7 +100,7 @@ def of_channel(found: Smoothed, misfit: Floats, surprise: Floats, pilots: BandPi
     named = listing("user", np.flatnonzero(users))
     by_line = (np.abs(found.left[..., users]) ** 2).sum(axis=(1, 2))
     if len(by_line) > 20 and np.sort(by_line)[-4:].sum() > 0.7 * by_line.sum():
-        return [_carriers(pilots.pitch_hz * pilots.bins[[by_line.argmax()]])]
+        return [carriers(pilots.pitch_hz * pilots.bins[[by_line.argmax()]], pilots)]
     words = (
         f"{named}: the echoes spread over more than the {0.5e6 / pilots.pitch_hz:.2g} us that "
         "these pilots follow, or the transmitter does not send this bench's pilot, so the rate "
@@ -109,16 +109,15 @@ def of_channel(found: Smoothed, misfit: Floats, surprise: Floats, pilots: BandPi
     return [Flag("delay-spread", words)]
 
 
-def _carriers(frequencies_hz: Floats) -> Flag:
-    if len(frequencies_hz) >= _A_COMB:
+def carriers(frequencies_hz: Floats, pilots: BandPilots) -> Flag:
+    if len(frequencies_hz) >= _A_COMB and np.ptp(frequencies_hz) > pilots.bandwidth_hz / 3:
         return Flag(
             "off-frequency",
             "a comb of lines lies between the pilots, so a transmitter is further off frequency "
             "than they allow, or sends another bench's; retune it, or raise pilots.offset_ppm",
         )
-    places = ", ".join(f"{hz:.0f}" for hz in np.sort(frequencies_hz)[:6])
     return Flag(
         "interference",
-        f"a foreign carrier or a spur near {places} Hz disturbs the pilots, and the rate does not "
-        "allow for it; switch it off, or move the carrier",
+        f"a foreign carrier or a spur near {frequencies_hz[0]:.0f} Hz disturbs the pilots, and the "
+        "rate does not allow for it; switch it off, or move the carrier",
     )

@@ -37,10 +37,7 @@ def examine(fit: BandFit, pilots: BandPilots) -> Leftover:
     flat = fit.residual.reshape(rows, -1)
     white = flat / np.sqrt(levels)[:, None]
     spectrum = (np.abs(np.fft.fft(white)) ** 2).sum(axis=0)
-    tops = peaks(spectrum)
-    # What the fit takes of one carrier leaves several peaks within a pitch of it.
-    _, firsts = np.unique(np.rint(tops * repeat / len(spectrum)), return_index=True)
-    carriers_hz = np.fft.fftfreq(len(spectrum))[tops[np.sort(firsts)]] * pilots.sample_rate_hz
+    carriers_hz = np.fft.fftfreq(len(spectrum))[peaks(spectrum)] * pilots.sample_rate_hz
     carriers, shared = float(np.mean(in_band / colour / levels[:, None])) - 1, None
     if not len(carriers_hz) or carriers < _LEAST_CARRIERS:
         carriers = 0.0
@@ -86,7 +83,8 @@ def _wander(fit: BandFit, noise: Floats, shared: Complexes | None) -> float:
     residual = (fit.residual * scales).transpose(1, 0, 2).reshape(repeats, -1)
     directions = shapes / (np.linalg.norm(shapes, axis=1, keepdims=True) + 1e-100)
     energy = float(np.sum(np.abs(residual @ directions.conj().T) ** 2))
-    terms = expected = fit.freedom * len(shapes)
+    terms = fit.freedom * len(shapes)
+    expected = float(terms)
     if shared is not None:  # a foreign transmitter also comes from near some users' directions
         along = (shared * scales[:, 0]).conj().T @ directions.reshape(-1, rows, repeat)
         expected += fit.freedom * float(np.sum(np.abs(along) ** 2))

@@ -112,7 +112,8 @@ def test_a_sounding_foretells_the_rate_of_any_pixels(sim):
         ({"silent_users": [1]}, "silent-user", True),
         ({"dead_chains": [1]}, "dead-chain", False),
         ({"interferer_db": 15}, "interference", False),
-        ({"spur_db": 15, "spur_hz": 3.3e6}, "interference", False),
+        ({"spur_db": 25, "spur_hz": 3.3e6}, "interference", True),
+        ({"spur_db": 5, "spur_hz": -7.12e6}, "interference", False),
         ({"compression_db": 28}, "clipping", False),
         ({"clipping": True, "noise_dbfs": -20}, "clipping", False),
         ({"linewidth_hz": 30}, "unsteady-pilots", False),
@@ -139,7 +140,7 @@ def test_every_strategy_reports_the_band(strategy):
 
 def test_the_doctor_hears_each_user(tmp_path):
     report = accctl_json("doctor", write_bench(tmp_path, **wide(silent_users=[2])), status=1)
-    failed = [check["name"] for check in report["findings"] if check["status"] != "ok"]
+    failed = [one["check"] for one in report["findings"] if one["verdict"] != "ok"]
     assert failed == ["user 2"]
 
 
