@@ -1,6 +1,6 @@
 """The bench file. docs/bench-file.md describes every key."""
 
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -30,6 +30,7 @@ from accctl.config.values import (
     Angle,
     Angles,
     Count,
+    Distance,
     Frequency,
     Index,
     Name,
@@ -39,6 +40,7 @@ from accctl.config.values import (
 )
 from accctl.errors import InputError
 from accctl.files.tables.codewords import read_codewords
+from accctl.files.tables.positions import read_positions
 from accctl.files.tables.wiring import read_wiring
 from accctl.geometry import Geometry
 from accctl.wire.addresses import CONTROL, EVENTS
@@ -55,6 +57,8 @@ class ArraySection(Section):
 
     pixels: Annotated[Count, Field(le=MAX_PIXELS)]
     chains: Annotated[Count, Field(le=MAX_CHAINS)]
+    rows: Count | None = None
+    positions: Located | None = None
     carrier_hz: Frequency = 3.5e9
     spacing_wavelengths: Annotated[Real, Field(ge=1e-3, le=1e3)] = 0.5
     wiring: Annotated[NameOrPath, name_or_path("wiring", PATTERNS)] = "full"
@@ -66,13 +70,27 @@ class ArraySection(Section):
             raise ValueError(f"{self.chains} chains are more than the {self.pixels} pixels")
         return self
 
+    @model_validator(mode="after")
+    def _one_layout(self) -> Self:
+        if self.positions is not None and self.rows is not None:
+            raise ValueError("rows makes a grid, and positions names a table; give only one")
+        if self.positions is not None and self.spacing_wavelengths != 0.5:
+            raise ValueError("positions gives every distance, so leave spacing_wavelengths out")
+        if self.pixels % (self.rows or 1):
+            raise ValueError(f"{self.pixels} pixels do not fill {self.rows} equal rows")
+        return self
+
     @property
     def wavelength_m(self) -> float:
         return _LIGHT_M_S / self.carrier_hz
 
-    @property
+    @cached_property
     def geometry(self) -> Geometry:
-        return Geometry.line(self.pixels, self.spacing_wavelengths, self.wavelength_m)
+        rows, wavelength_m = self.rows or 1, self.wavelength_m
+        if self.positions is None:
+            return Geometry.grid(rows, self.pixels // rows, self.spacing_wavelengths, wavelength_m)
+        positions_m = read_positions(self.positions, self.pixels, wavelength_m)
+        return Geometry.table(positions_m, wavelength_m)
 
 
 class CodebookSection(Section):
@@ -173,11 +191,16 @@ class AnglesSection(Section):
     estimator: Annotated[str, one_of("estimator", ESTIMATORS)] = "coarray-bartlett"
     beacons_deg: Angles = ()
     field_deg: tuple[Angle, Angle] = (-90.0, 90.0)
+    elevation_deg: tuple[Angle, Angle] = (-90.0, 90.0)
+    range_m: tuple[Distance, Distance] | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.field_deg[0] >= self.field_deg[1]:
-            raise ValueError("field_deg goes from the lower angle to the higher")
+        for key in ("field_deg", "elevation_deg"):
+            if getattr(self, key)[0] >= getattr(self, key)[1]:
+                raise ValueError(f"{key} goes from the lower angle to the higher")
+        if self.range_m is not None and self.range_m[0] >= self.range_m[1]:
+            raise ValueError("range_m goes from the least range to the most")
         if self.sources is not None and len(self.beacons_deg) > self.sources:
             raise ValueError(
                 f"sources is {self.sources}, but there are {len(self.beacons_deg)} beacons"

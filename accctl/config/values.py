@@ -12,6 +12,7 @@ MAX_SOURCES = 128
 Count = Annotated[Whole, Field(ge=1)]
 Index = Annotated[Whole, Field(ge=0)]
 Positive = Annotated[Real, Field(gt=0)]
+Distance = Annotated[Real, Field(ge=1e-6, le=1e12)]  # in metres
 Frequency = Annotated[Real, Field(ge=1, le=1e15)]
 Amount = Annotated[Real, Field(ge=0)]
 Wait = Annotated[Real, Field(ge=0, le=60)]

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from accctl.errors import InputError
 from accctl.geometry import Geometry, Lattice
 
 
@@ -17,6 +18,8 @@ class Field:
 
     @property
     def lattice(self) -> Lattice:
+        if self.geometry.lattice is None:
+            raise InputError("angles need a uniform line of pixels, not a grid or a table")
         return self.geometry.lattice
 
     @cached_property
