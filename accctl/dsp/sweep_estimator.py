@@ -18,7 +18,7 @@ _KAISER_BETA = 12.0  # side lobes of -90 dB, and a main lobe of 4 delays to eith
 _WINDOW_COST = 3.0  # points for each independent value of the delay profile
 _NEGLIGIBLE = 1e-4  # of the power; what is so small may count as noise, whatever it is
 _ROUNDING = 1e-14  # of the power, in single precision
-_SMALL_VARIANCE, _MOST_BIAS = 0.25, 0.03
+_SMALL_VARIANCE, _MOST_DOUBTFUL = 0.25, 0.04  # the second is a share of the rate
 
 _SINGLE = Flag(
     "single-sweep",
@@ -155,19 +155,22 @@ def _silent(heard: Bools) -> list[Flag]:
 
 
 def _too_noisy(values: Complexes, variance: float) -> list[Flag]:
-    """Scoring takes an error's bias off to first order. As much error again shows what is left."""
+    """Scoring takes off the bias of a small error. A larger one fills the channel's fades.
+
+    So this finds the bits that rest on what noise alone would give a stream, or a user.
+    """
     if variance < _SMALL_VARIANCE:
         return []
-    some = values[np.linspace(0, len(values) - 1, 64).astype(np.intp)]
-    draws = np.random.default_rng(0).normal(0, np.sqrt(variance / 2), (*some.shape, 2))
-    more = draws[..., 0] + 1j * draws[..., 1]
-    rate = sum_rate(true_sinr(some, variance))
-    worse = sum_rate(true_sinr(np.concatenate([some + more, some - more]), 2 * variance))
-    if worse - rate <= _MOST_BIAS * max(rate, 1.0):
+    streams = np.linalg.svd(values, compute_uv=False) ** 2
+    by_noise, doubtful = variance * max(values.shape[1:]), 0.0
+    for snr in (streams, np.sum(np.abs(values) ** 2, axis=1)):
+        bits = np.log2((1 + snr) / (1 + np.maximum(snr - by_noise, 0))).sum(axis=1).mean()
+        doubtful = max(doubtful, float(bits))
+    if doubtful <= _MOST_DOUBTFUL * max(sum_rate(true_sinr(values, variance)), 1.0):
         return []
     words = (
-        f"the sweep's noise lies {10 * np.log10(variance):.0f} dB over the link budget's, and "
-        "passes for channel, so the rate is too high; lower frontend.options.if_bandwidth_hz, or "
+        f"the sweep's noise is {10 * np.log10(variance):+.0f} dB against the link's, and passes "
+        "for channel, so the rate may be too high; lower frontend.options.if_bandwidth_hz, or "
         "raise power_dbm or sweeps"
     )
     return [Flag("noisy-sweep", words)]

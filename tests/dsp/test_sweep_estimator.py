@@ -90,17 +90,17 @@ def test_the_same_numbers_on_other_pixels_are_no_new_sweep():
     assert codes(made.estimate(Snapshot(first.samples, (2, 3), (0, 1)))) == {"dead-chain"}
 
 
-@pytest.mark.parametrize("size", [1, 2, 4])
-def test_noise_that_raises_the_rate_is_never_silent(size):
-    rng, warned = np.random.default_rng(size), 0
+@pytest.mark.parametrize(("rows", "users"), [(1, 1), (2, 2), (4, 4), (1, 2)])
+def test_noise_that_raises_the_rate_is_never_silent(rows, users):
+    rng, warned = np.random.default_rng(rows), 0
     for _ in range(60):
         snr_db = rng.uniform(5, 40)
-        channel, noise = echoes(rng, snr_db, size, size), 10 ** (snr_db / 10 + rng.uniform(-3, 1))
-        estimate = estimator(rng, channel, noise, size).estimate(measured(rng, channel, noise))
+        channel, noise = echoes(rng, snr_db, rows, users), 10 ** (snr_db / 10 + rng.uniform(-4, 1))
+        estimate = estimator(rng, channel, noise, users).estimate(measured(rng, channel, noise))
         seen, true = RateMeasurement(estimate), np.mean([paper_rate(h) for h in channel])
         if estimate.flags:
             warned += 1
-            assert noise > 0.01 * np.mean(np.abs(channel) ** 2) / size
+            assert noise > 0.001 * np.mean(np.abs(channel) ** 2)
         else:
             assert abs(seen.sum_rate - true) < 0.05 * true + 3 * seen.rate_error
-    assert warned
+    assert 0 < warned < 50
