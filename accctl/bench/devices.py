@@ -132,7 +132,9 @@ class Simulated(Truth, Protocol):
     def restart(self, stream: int, time_s: float) -> None:
         """Set the clock, and draw the noise from this numbered stream. The scene stays."""
 
-    def only_source(self, angle_deg: float, range_m: float | None) -> AbstractContextManager[None]:
+    def only_source(
+        self, angle_deg: float, range_m: float | None, elevation_deg: float = 0.0
+    ) -> AbstractContextManager[None]:
         """For a calibration: meanwhile, one strong source is all there is. No range means far."""
 
 

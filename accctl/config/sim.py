@@ -6,10 +6,12 @@ from pydantic import Field
 
 from accctl.config.settings import Located, Real, Section, one_of
 from accctl.config.values import (
+    MAX_SOURCES,
     Amount,
     Angle,
     Angles,
     Decibels,
+    Distance,
     Index,
     Level,
     Period,
@@ -18,6 +20,17 @@ from accctl.config.values import (
 )
 
 MAX_SIM_SLOTS = 4096
+
+
+class Echo(Section):
+    """A second path of a source. Its level and phase are against the source's, at the origin."""
+
+    source: Index = 0
+    angle_deg: Angle
+    elevation_deg: Angle | None = None  # the source's, and so is the range
+    range_m: Distance | None = None
+    level_db: Annotated[Real, Field(ge=-100, le=40)]
+    phase_deg: Real = 0.0
 
 
 class SimSection(Section):
@@ -37,6 +50,8 @@ class SimSection(Section):
     snr_db: Level | None = None
     power_dbm: Annotated[Real, Field(ge=-100, le=100)] = 10.0
     angles_deg: Angles = ()
+    elevations_deg: Angles = ()
+    echoes: Annotated[tuple[Echo, ...], Field(max_length=MAX_SOURCES)] = ()
     random_angles: bool = False
     speed_m_s: Annotated[Amount, Field(le=1000)] = 0.0
     jump_s: Period | None = None
@@ -69,6 +84,7 @@ class SimSection(Section):
     interferer_db: Level | None = None
     interferer_hz: Real | None = None
     interferer_deg: Angle = 30.0
+    interferer_elevation_deg: Angle = 0.0
     interferer_duty: Annotated[Amount, Field(le=1)] = 1.0
     path_phase_deg: Amount = 0.0
     skew_samples: Annotated[Amount, Field(le=1000)] = 0.0

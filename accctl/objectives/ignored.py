@@ -10,6 +10,7 @@ _OPTIONAL = {
     *("pilots", "online.drop", "online.margin"),
     *("sim.power_dbm", "sim.frequency_offset_hz", "sim.common_offset_hz", "sim.linewidth_hz"),
     *("angles", "sim.angles_deg", "sim.random_angles", "sim.source_snr_db", "sim.source_range_m"),
+    *("sim.elevations_deg", "sim.echoes"),
 }
 _NOT_STORED = {"records", "service"}
 

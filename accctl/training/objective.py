@@ -32,7 +32,16 @@ class Truth(Protocol):
         """(pixels, foreign transmitters), at their mean power."""
 
     def true_angles_deg(self) -> Floats | None:
-        """Of the channel's columns, if they are far sources."""
+        """The azimuths of the channel's columns, if they are the angle scene's sources."""
+
+    def true_elevations_deg(self) -> Floats | None:
+        """In the same order."""
+
+    def true_ranges_m(self) -> Floats | None:
+        """In the same order, from the origin. A far source's is infinite."""
+
+    def true_echoes(self) -> Floats:
+        """(echoes, 4): the column that each adds to, and its azimuth, elevation and range."""
 
 
 class Objective(ABC, Generic[Measurement]):

@@ -15,7 +15,7 @@ from accctl.errors import DeviceError
 from accctl.objectives import kind_of
 from accctl_sim.latches import Latches
 from accctl_sim.receiver import Receiver
-from accctl_sim.scenes import FarField
+from accctl_sim.sources import FarField
 
 _SWEPT_SAMPLES = 256
 
@@ -180,9 +180,23 @@ class SimFrontend:
         scene = self._receiver.scene
         return scene.angles_deg if isinstance(scene, FarField) else None
 
+    def true_elevations_deg(self) -> Floats | None:
+        scene = self._receiver.scene
+        return scene.elevations_deg if isinstance(scene, FarField) else None
+
+    def true_ranges_m(self) -> Floats | None:
+        scene = self._receiver.scene
+        return scene.ranges_m if isinstance(scene, FarField) else None
+
+    def true_echoes(self) -> Floats:
+        scene = self._receiver.scene
+        return scene.echoes if isinstance(scene, FarField) else np.empty((0, 4))
+
     @contextmanager
-    def only_source(self, angle_deg: float, range_m: float | None) -> Iterator[None]:
-        self._receiver.place_beacon(angle_deg, range_m)
+    def only_source(
+        self, angle_deg: float, range_m: float | None, elevation_deg: float = 0.0
+    ) -> Iterator[None]:
+        self._receiver.place_beacon(angle_deg, range_m, elevation_deg)
         try:
             yield
         finally:

@@ -1,6 +1,6 @@
 """The hall: users close to the array, twelve strong scatterers, and every path at its true length.
 
-Places are (x, y, z) in metres from the array's centre: x ahead, y along the array, and z up.
+Places are (x, y, z) in metres from the array's origin: x ahead, y along a row, and z up.
 """
 
 import numpy as np
@@ -17,8 +17,9 @@ _SCATTERERS, _SCATTER_DB, _SIGHT_DB = 12, -3.0, 14.0
 class Layout:
     """One draw of the hall. Other `jumps` give other users among the same scatterers."""
 
-    def __init__(self, seed: int, jumps: int, users: int, pixels_y_m: Floats) -> None:
-        self._pixels_y_m = pixels_y_m
+    def __init__(self, seed: int, jumps: int, users: int, pixels_m: Floats) -> None:
+        """`pixels_m` is (pixels, 3), or a line's y."""
+        self._pixels_m = pixels_m if pixels_m.ndim == 2 else np.outer(pixels_m, [0, 1, 0])
         self._scatterers = generator(seed, "hall").uniform(
             _SCATTERERS_FROM_M, _SCATTERERS_TO_M, (_SCATTERERS, 3)
         )
@@ -40,44 +41,44 @@ class Layout:
     def response(self, walked_m: Floats, pixels: Ints, wavelength_m: float) -> Complexes:
         """(instants, pixels, users). A path of length d turns by exp(-2 pi j d / wavelength).
 
-        Levels are those at the array's centre, wherever a user stands. From there a wave's
+        Levels are those at the array's origin, wherever a user stands. From there a wave's
         amplitude goes as one over the distance from the user or scatterer that it last left.
         """
         if wavelength_m not in self._onward:
-            self._onward[wavelength_m] = _waves(self._pixels_y_m, self._scatterers, wavelength_m)
+            self._onward[wavelength_m] = _waves(self._pixels_m, self._scatterers, wavelength_m)
         users = self.places(walked_m)
         gaps = self._scatterers[:, None] - users[:, None]
         lit = self._weights * _turns(np.sqrt(np.einsum("tsui,tsui->tsu", gaps, gaps)), wavelength_m)
-        direct = _waves(self._pixels_y_m[pixels], users, wavelength_m)
+        direct = _waves(self._pixels_m[pixels], users, wavelength_m)
         paths: Complexes = direct + self._onward[wavelength_m][pixels] @ lit
         return paths
 
     def paths(self, walked_m: float, pixels: Ints, wavelength_m: float) -> tuple[Complexes, Floats]:
         """At one instant, as (paths, pixels, users): their amplitudes, and lengths in metres."""
-        users, pixels_y_m = self.places(np.array([walked_m]))[0], self._pixels_y_m[pixels]
-        sight, direct_m = _rays(pixels_y_m, users)
-        onward, onward_m = (one.T[..., None] for one in _rays(pixels_y_m, self._scatterers))
+        users, pixels_m = self.places(np.array([walked_m]))[0], self._pixels_m[pixels]
+        sight, direct_m = _rays(pixels_m, users)
+        onward, onward_m = (one.T[..., None] for one in _rays(pixels_m, self._scatterers))
         first_m = np.linalg.norm(self._scatterers[:, None] - users, axis=2)[:, None]
         lengths_m = np.concatenate([direct_m[None], first_m + onward_m])
         sizes = np.concatenate([sight[None], self._weights[:, None] * onward])
         return sizes * _turns(lengths_m, wavelength_m), lengths_m
 
 
-def _waves(pixels_y_m: Floats, sources: Floats, wavelength_m: float) -> Complexes:
-    sizes, lengths_m = _rays(pixels_y_m, sources)
+def _waves(pixels_m: Floats, sources: Floats, wavelength_m: float) -> Complexes:
+    sizes, lengths_m = _rays(pixels_m, sources)
     waves: Complexes = sizes * _turns(lengths_m, wavelength_m)
     return waves
 
 
-def _rays(pixels_y_m: Floats, sources: Floats) -> tuple[Floats, Floats]:
+def _rays(pixels_m: Floats, sources: Floats) -> tuple[Floats, Floats]:
     """Amplitudes and lengths as (..., pixels, sources), from places (..., sources, 3).
 
     Each is as strong as a line of sight.
     """
     x, y, z = (sources[..., None, :, axis] for axis in range(3))
-    off_line = x * x + z * z
-    lengths_m = np.sqrt(off_line + (y - pixels_y_m[:, None]) ** 2)
-    return 10 ** (_SIGHT_DB / 20) * np.sqrt(off_line + y * y) / lengths_m, lengths_m
+    at_x, at_y, at_z = pixels_m.T[..., None]
+    lengths_m = np.sqrt((x - at_x) ** 2 + (z - at_z) ** 2 + (y - at_y) ** 2)
+    return 10 ** (_SIGHT_DB / 20) * np.sqrt(x * x + z * z + y * y) / lengths_m, lengths_m
 
 
 def _turns(lengths_m: Floats, wavelength_m: float) -> Complexes:

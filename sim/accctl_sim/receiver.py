@@ -13,8 +13,10 @@ from accctl_sim import weather
 from accctl_sim.chains import Chains, all_but
 from accctl_sim.randomness import generator, random_gains
 from accctl_sim.recorded import Recorded
-from accctl_sim.scenes import FarField, Hall, far_field, make_scene, near_field
+from accctl_sim.scenes import Hall, make_scene
 from accctl_sim.senders import Combs, NoiseLike, Tones, pilot_senders
+from accctl_sim.sources import FarField
+from accctl_sim.waves import arrivals, far_field
 
 _BEACON_SNR_DB = 20.0
 _TRACE_NOISE = 1 / 16  # in I and in Q; two sweeps are then as good as 256 samples of a tone
@@ -61,7 +63,9 @@ class Receiver:
         self.interferer: Complexes | None = None
         self._foreign: Tones | NoiseLike = self._noise_like
         if sim.interferer_db is not None:
-            response = far_field(config.array, np.array([sim.interferer_deg]))
+            response = far_field(
+                config.array, np.array([sim.interferer_deg]), sim.interferer_elevation_deg
+            )
             self.interferer = 10 ** (sim.interferer_db / 20) * response * self._pixel_gains
         if sim.interferer_hz is not None:
             cycles = np.array([sim.interferer_hz / self.sample_rate_hz])
@@ -76,14 +80,12 @@ class Receiver:
         self._chains.rng = generator(self._sim.seed, f"noise {stream}")
         self._noise_like.rng = generator(self._sim.seed, f"symbols {stream}")
 
-    def place_beacon(self, angle_deg: float, range_m: float | None) -> None:
-        """Put a calibration's source at this angle, and far away if there is no range."""
-        angles_deg = np.array([angle_deg])
-        if range_m is None:
-            response = far_field(self._array, angles_deg)
-        else:
-            response = near_field(self._array, range_m * np.exp(1j * np.deg2rad(angles_deg)))
-        self.beacon = response * 10 ** (_BEACON_SNR_DB / 20)
+    def place_beacon(
+        self, angle_deg: float, range_m: float | None, elevation_deg: float = 0.0
+    ) -> None:
+        """Put a calibration's source in this direction, and far away if there is no range."""
+        place = np.array([[angle_deg], [elevation_deg], [np.inf if range_m is None else range_m]])
+        self.beacon = arrivals(self._array, *place) * 10 ** (_BEACON_SNR_DB / 20)
 
     def channel(self, index: int) -> Complexes:
         """The true (pixels, users) channel at a sample index."""

@@ -1,26 +1,24 @@
-"""Scenes: the true channel of every pixel, over time. |h|^2 is the SNR of a sample.
-
-Responses are worked out here, not by the product's `Geometry`, so that an error in either shows.
-"""
+"""Scenes: the true channel of every pixel, over time. |h|^2 is the SNR of a sample."""
 
 from typing import Protocol
 
 import numpy as np
 
 from accctl.arrays import Complexes, Floats, Ints
-from accctl.config.bench import ArraySection, BenchConfig
+from accctl.config.bench import BenchConfig
 from accctl.dsp.rates import MAX_USERS, check_channel
 from accctl.errors import InputError
 from accctl.objectives import kind_of
 from accctl_sim.hall import Layout
 from accctl_sim.randomness import generator
 from accctl_sim.recorded import Recorded, scaled
+from accctl_sim.sources import FarField
+from accctl_sim.waves import distances_m, near_field, pixel_places_m
 from accctl_sim.weather import epoch
 
 _USERS = 10
 _CENTRE_M, _RADIUS_M, _WALK_RADIUS_M = 200.0, 50.0, 10.0
 _SCATTERERS, _SCATTER_DB, _CLEARANCE_M = 3, -20.0, 1.0
-_SOURCES, _SOURCE_SNR_DB, _SECTOR_DEG, _LEAST_GAP_DEG = 8, -15.0, 45.0, 1.0
 _LIGHT_M_S = 299_792_458.0
 _NOISE_DBM = -174.0 + 70.0  # over 10 MHz
 # A chord across this much of a path's phase strays from the arc by 0.03^2 / 8, or -79 dB.
@@ -47,32 +45,8 @@ def make_scene(config: BenchConfig) -> Scene:
     return Uplink(config) if kind_of(config.training.objective).pilots else FarField(config)
 
 
-def pixel_positions_m(array: ArraySection) -> Floats:
-    """(pixels,): y, from the array's centre."""
-    spacing_m = array.spacing_wavelengths * array.wavelength_m
-    return (np.arange(array.pixels) - (array.pixels - 1) / 2) * spacing_m
-
-
-def far_field(array: ArraySection, angles_deg: Floats) -> Complexes:
-    """(pixels, angles): exp(+2 pi j y sin(angle) / wavelength), for angles from broadside."""
-    places = pixel_positions_m(array)[:, None] / array.wavelength_m
-    response: Complexes = np.exp(1j * (2 * np.pi * places * np.sin(np.deg2rad(angles_deg))))
-    return response
-
-
-def near_field(array: ArraySection, places: Complexes) -> Complexes:
-    """(pixels, places): (r / r_m) exp(-2 pi j (r_m - r) / wavelength), for places x + jy.
-
-    They are in metres, with x ahead. r is the distance to the centre, and r_m to pixel m.
-    """
-    ranges = np.abs(places - 1j * pixel_positions_m(array)[:, None])
-    phases = -2 * np.pi * (ranges - np.abs(places)) / array.wavelength_m
-    response: Complexes = np.abs(places) / ranges * np.exp(1j * phases)
-    return response
-
-
 class Uplink:
-    """The paper's near-field uplink: users in a disc, each with three weak scatterers.
+    """The paper's near-field uplink: users in a level disc, each with three weak scatterers.
 
     A moving user goes round a circle of its own. Its Doppler shift is left to the frequency offset.
     """
@@ -95,10 +69,11 @@ class Uplink:
     def band(self, time_s: float, offsets_hz: Floats, pixels: Ints) -> Complexes:
         self.channel(time_s)
         places, scale = self._walked(time_s)
-        spots = 1j * pixel_positions_m(self._array)[pixels, None]
         gains = [near_field(self._array, places) * self._direct, *(one for _, one in self._echoes)]
         turning = [places, *(at for at, _ in self._echoes)]
-        lengths_m = np.array([np.abs(places - at) + np.abs(at - spots) for at in turning])
+        lengths_m = np.array(
+            [np.abs(places - at) + distances_m(self._array, at)[pixels] for at in turning]
+        )
         return _over_band(np.array([one[pixels] * scale for one in gains]), lengths_m, offsets_hz)
 
     def _place(self, jumps: int) -> None:
@@ -171,58 +146,12 @@ class Hall:
 
     def _place(self, jumps: int) -> None:
         self._jumps = jumps
-        self._layout = Layout(self._sim.seed, jumps, self._users, pixel_positions_m(self._array))
+        self._layout = Layout(self._sim.seed, jumps, self._users, pixel_places_m(self._array))
         self._still = self._at(np.zeros(1), self._every)[0]
 
     def _at(self, times_s: Floats, pixels: Ints) -> Complexes:
         walked_m = self._sim.speed_m_s * times_s
         return self._gain * self._layout.response(walked_m, pixels, self._array.wavelength_m)
-
-
-class FarField:
-    """The paper's localization scene: far sources of equal power, unless `[sim]` says otherwise."""
-
-    def __init__(self, config: BenchConfig) -> None:
-        self._array, self._sim = config.array, config.sim
-        self._count = len(config.sim.angles_deg) or config.angles.count or _SOURCES
-        if config.sim.speed_m_s:
-            raise InputError("far sources have no speed_m_s; sim.jump_s moves them")
-        snr_db = _SOURCE_SNR_DB if config.sim.snr_db is None else config.sim.snr_db
-        for key in ("source_snr_db", "source_range_m", "source_hz"):
-            if len(given := getattr(config.sim, key)) not in (0, self._count):
-                raise InputError(
-                    f"sim.{key} lists {len(given)}, but there are {self._count} sources"
-                )
-        self._amplitude = 10 ** (np.array(config.sim.source_snr_db or snr_db) / 20)
-        self._place(0)
-        kind = "sources" if config.sim.source_range_m else "far sources"
-        levels = ", ".join(f"{level:g}" for level in config.sim.source_snr_db or [snr_db])
-        self.description = f"{self._count} {kind} at {levels} dB, seed {config.sim.seed}"
-
-    def channel(self, time_s: float) -> Complexes:
-        if (jumps := epoch(time_s, self._sim.jump_s)) != self._jumps:
-            self._place(jumps)
-        return self._channel
-
-    def band(self, time_s: float, offsets_hz: Floats, pixels: Ints) -> Complexes:
-        return np.repeat(self.channel(time_s)[None, pixels], len(offsets_hz), axis=0)
-
-    def _place(self, jumps: int) -> None:
-        self._jumps, count = jumps, self._count
-        if jumps or (self._sim.random_angles and not self._sim.angles_deg):
-            gap = min(_LEAST_GAP_DEG, _SECTOR_DEG / count)
-            rng = generator(self._sim.seed, f"angles {jumps}")
-            loose = np.sort(rng.uniform(-_SECTOR_DEG, _SECTOR_DEG - gap * (count - 1), count))
-            self.angles_deg = loose + gap * np.arange(count)
-        else:
-            even = np.linspace(-_SECTOR_DEG, _SECTOR_DEG, count) * (count > 1)
-            self.angles_deg = np.array(self._sim.angles_deg or even)
-        response = far_field(self._array, self.angles_deg)
-        if ranges_m := self._sim.source_range_m:
-            response = near_field(
-                self._array, np.array(ranges_m) * np.exp(1j * np.deg2rad(self.angles_deg))
-            )
-        self._channel: Complexes = self._amplitude * response
 
 
 def _over_band(gains: Complexes, lengths_m: Floats, offsets_hz: Floats) -> Complexes:

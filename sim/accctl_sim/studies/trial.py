@@ -10,7 +10,7 @@ from accctl.dsp.blas import one_blas_thread
 from accctl.errors import InputError
 from accctl.objectives import display_of, kind_of
 from accctl.runner.trainer import Trainer
-from accctl_sim.scenes import FarField
+from accctl_sim.sources import FarField
 
 Row = dict[str, Any]
 
