@@ -30,8 +30,9 @@ class Leftover(NamedTuple):
 
 def examine(fit: BandFit, pilots: BandPilots) -> Leftover:
     rows, _, repeat = fit.residual.shape
-    powers = (np.abs(np.fft.fft(fit.residual)) ** 2).sum(axis=1) / (fit.freedom * repeat)
-    powers = np.maximum(powers, NOISE_FLOOR)
+    taper = np.hanning(repeat + 2)[1:-1]  # or a carrier would raise the whole band
+    powers = (np.abs(np.fft.fft(fit.residual * taper)) ** 2).sum(axis=1)
+    powers = np.maximum(powers / (fit.freedom * taper @ taper), NOISE_FLOOR)
     in_band = powers[:, pilots.bins]
     levels, colour = _levels(in_band, fit.freedom)
     flat = fit.residual.reshape(rows, -1)

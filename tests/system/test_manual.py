@@ -28,6 +28,7 @@ from accctl_sim.studies.plan import StudyFile
 from tests.support import PATIENCE_S, ROOT, SMALL, accctl, eventually, started, write_bench
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SAVED = r"[Ss]ave (?:it|this) as `([\w.-]+)`[^`]*```\w*\n(.*?)```"
 
 
 def blocks(page, kind):
@@ -55,6 +56,8 @@ def run_commands(page, tmp_path, cold):
         write_bench(tmp_path, array={"pixels": 32, "chains": 16}, pilots={"users": 3})
         for text in blocks(page, "toml")[:1]:
             (tmp_path / "plan.toml").write_text(text)
+    for name, text in re.findall(SAVED, page.read_text(), re.S):
+        (tmp_path / name).write_text(text)
     lines = [
         line[2:]
         for block in blocks(page, "console")

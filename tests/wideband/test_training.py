@@ -113,7 +113,8 @@ def test_a_sounding_foretells_the_rate_of_any_pixels(sim):
         ({"dead_chains": [1]}, "dead-chain", False),
         ({"interferer_db": 15}, "interference", False),
         ({"spur_db": 25, "spur_hz": 3.3e6}, "interference", True),
-        ({"spur_db": 5, "spur_hz": -7.12e6}, "interference", False),
+        ({"spur_db": 8, "spur_hz": -7.12e6}, "interference", True),  # on a line
+        ({"spur_db": 8, "spur_hz": 3.3e6}, None, True),  # between the lines
         ({"compression_db": 28}, "clipping", False),
         ({"clipping": True, "noise_dbfs": -20}, "clipping", False),
         ({"linewidth_hz": 30}, "unsteady-pilots", False),
