@@ -4,15 +4,19 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
 from functools import partial
 
 import numpy as np
 
 from accctl import BenchConfig, Codebook, sum_rates
 from accctl.bench.bench import Bench
+from accctl.dsp.kernel import score_codebook
+from accctl.dsp.selection import Selector, score_sets
 from accctl.dsp.utility import Utility
 from accctl.objectives.rate import search
 from accctl.runner.trainer import Trainer
+from accctl_sim.hall import Layout
 from accctl_sim.scenes import make_scene
 from benchmarks.timing import fastest, one_core, report
 
@@ -24,16 +28,30 @@ codebook[int(rates.argmax())]
 print(next(line for line in open("/proc/self/status") if "VmHWM" in line).split()[1])
 """
 
-COMPILING = """
-import time, numpy, accctl
-from accctl.dsp.selection import Selector
+LARGE_BAND = """
+import numpy, accctl
+from accctl.bench.bench import Bench
 from accctl.dsp.utility import Utility
-channel, codebook = numpy.eye(4, 2, dtype=complex), accctl.Codebook.build(4, 2)
-began = time.process_time()
-accctl.sum_rates(channel, codebook)
-between = time.process_time()
-Selector(channel, numpy.ones((4, 2), bool), Utility.sum_rate(2)).greedy()
-print(between - began, time.process_time() - between)
+from accctl.objectives.rate import search
+from accctl.runner.trainer import Trainer
+channel = numpy.random.default_rng(0).normal(size=(2560, 10, 128)).view(complex)
+problem = Trainer(Bench(accctl.BenchConfig.of(array={"pixels": 2560, "chains": 16}))).problem
+accctl.sum_rates(channel, problem.codebook)
+search.refined(problem, channel.transpose(2, 0, 1), Utility.sum_rate(10))
+print(next(line for line in open("/proc/self/status") if "VmHWM" in line).split()[1])
+"""
+
+FIRST_START = """
+import contextlib, io, sys, time
+from accctl.cli import main
+for command in ("train", "compare"):
+    sys.argv, began = ["accctl", command, "bench.toml"], time.process_time()
+    with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
+        try:
+            main()
+        except SystemExit as ending:
+            assert not ending.code
+    print(time.process_time() - began)
 """
 
 
@@ -66,6 +84,53 @@ def against_numpy(codebook, users, target):
     report(
         f"K={users}: speed over batched NumPy, one core", theirs / ours, "x", target, None, detail
     )
+
+
+def over_a_band(codebook, subcarriers):
+    """In CPU time, and against as many single scorings, so that a busy machine costs both alike."""
+    band = channel(256, 10 * subcarriers).reshape(256, 10, subcarriers)
+    each, indices = band.transpose(2, 0, 1).copy(), np.array([word.pixels for word in codebook])
+    times = []
+    for _ in range(8):
+        marks = [time.process_time()]
+        sum_rates(band, codebook)
+        marks.append(time.process_time())
+        for one in each:
+            sum_rates(one, codebook)
+        marks.append(time.process_time())
+        batched_numpy(each[0], indices)
+        times.append(np.diff([*marks, time.process_time()]))
+    ours, singly, theirs = np.min(times, axis=0)
+    label, detail = f"K=10, F={subcarriers}", f"{ours * 1e3:.0f} ms"
+    report(f"{label}: time over F single subcarriers", ours / singly, at_most=1.1, detail=detail)
+    report(f"{label}: speed over batched NumPy", subcarriers * theirs / ours, at_least=20)
+
+
+def choosing_on_few(bandwidth_hz, scenes=10):
+    """The hall with 16 users, on 65 subcarriers whose errors lie 12 dB under the noise."""
+    problem = Trainer(Bench(BenchConfig.of(array={"pixels": 256, "chains": 16}))).problem
+    wavelengths_m = 299_792_458 / (3.5e9 + np.linspace(-0.5, 0.5, 65) * bandwidth_hz)
+    utility, shares, times = Utility.sum_rate(16), [], []
+    for seed in range(scenes):
+        hall = Layout(seed, 0, 16, (np.arange(256) - 127.5) * wavelengths_m[32] / 2)
+        band = np.array([hall.response(np.zeros(1), np.arange(256), w)[0] for w in wavelengths_m])
+        errors = np.random.default_rng(seed).normal(size=(65, 256, 32)).view(complex) / 32**0.5
+        marks = [time.process_time()]
+        scores = score_codebook(band, problem.codebook, utility)
+        selector = Selector(band, problem.wiring.allowed, utility)
+        starts = [problem.codebook[int(index)].pixels for index in np.argsort(-scores)[:2]]
+        sets = [selector.swapped(np.array(start)) for start in [*starts, selector.greedy()]]
+        for one in (search.codewords, search.refined):
+            marks.append(time.process_time())
+            sets.append(one(problem, band + errors, utility)[0])
+        times.append(np.diff([*marks, time.process_time()]))
+        *swaps, sounded, refined = score_sets(band, np.array(sets), utility)
+        shares.append([sounded / scores.max(), refined / max(swaps)])
+    whole, *taken = np.mean(times, axis=0)
+    names = ("sounded over the best codeword", 99.5), ("refined over swaps on the true band", 99)
+    for (name, target), share, seconds in zip(names, 100 * np.array(shares).T, taken, strict=True):
+        detail = f"worst {share.min():.1f}%; {seconds:.2f} s against {whole:.2f} s"
+        report(f"{bandwidth_hz / 1e6:.0f} MHz: {name}", share.mean(), "%", target, None, detail)
 
 
 def both_cores(codebook, matrix):
@@ -106,13 +171,16 @@ def tracking(users, scenes=50):
 
 
 def compiling():
+    """The CPU time of the first commands with an empty cache, less that with a full one."""
     with tempfile.TemporaryDirectory() as empty:
-        printed = subprocess.check_output(
-            [sys.executable, "-c", COMPILING], env=os.environ | {"NUMBA_CACHE_DIR": empty}
+        subprocess.check_output([sys.executable, "-m", "accctl", "init"], cwd=empty)
+        command, names = (
+            [sys.executable, "-c", FIRST_START],
+            os.environ | {"NUMBA_CACHE_DIR": empty},
         )
-    scoring, searches = map(float, printed.split())
-    detail = f"{searches:.1f} s against {scoring:.1f} s"
-    report("Compiling the searches, over the scoring", searches / scoring, detail=detail)
+        first, again = (subprocess.check_output(command, env=names, cwd=empty) for _ in range(2))
+    for name, cold, warm in zip(("train", "compare"), first.split(), again.split(), strict=True):
+        report(f"Compiling for the first {name}", float(cold) - float(warm), "s")
 
 
 def run():
@@ -120,6 +188,8 @@ def run():
     with one_core():
         for users in (10, 1, 4, 16, 17, 50, 100):
             against_numpy(small, users, 20 if users == 10 else 1)
+        for subcarriers in (4, 64):
+            over_a_band(small, subcarriers)
         few, many = channel(256, 10), channel(2560, 10)
         times = fastest(lambda: sum_rates(few, small), lambda: sum_rates(many, large), rounds=5)
     ratio = (times[1] / len(large)) / (times[0] / len(small))
@@ -130,7 +200,13 @@ def run():
     for users in (10, 16):
         refining(users)
         tracking(users)
+    for bandwidth_hz in (40e6, 100e6):
+        choosing_on_few(bandwidth_hz)
     compiling()
     if sys.platform == "linux":
         peak_kib = int(subprocess.check_output([sys.executable, "-c", LARGE]))
         report("M=2560: peak memory of the whole process", peak_kib * 1024 / 1e6, "MB", at_most=500)
+        peak_kib = int(subprocess.check_output([sys.executable, "-c", LARGE_BAND]))
+        report(
+            "The same with 64 subcarriers, and refined", peak_kib * 1024 / 1e6, "MB", at_most=1000
+        )

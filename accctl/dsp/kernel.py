@@ -142,12 +142,15 @@ def _score(
 @inner
 def _sum_products(planes: Floats, shape: Ints, offset: int, matrix: Floats) -> None:
     """H^H H."""
-    for slot in range(len(planes)):
-        start = slot * planes.shape[1] + offset
-        total = fill(0.0)
+    width, last = planes.shape[1], len(planes) - 1
+    for slot in range(0, last + 1, 2):  # two at a time, so that neither sum waits for the other
+        other = min(slot + 1, last)
+        first = second = fill(0.0)
         for n in range(len(shape)):
-            total = total + load(planes, start + shape[n])
-        store(matrix, slot * LANES, total)
+            first = first + load(planes, slot * width + offset + shape[n])
+            second = second + load(planes, other * width + offset + shape[n])
+        store(matrix, slot * LANES, first)
+        store(matrix, other * LANES, second)
 
 
 @inner
@@ -206,10 +209,14 @@ def _errors(
     """Each user's error, from x^H (L D L^H)^-1 x: x is its unit vector, or else its channel."""
     size = len(pivots) // LANES
     for user in range(len(errors) // LANES):
-        first, total = user if by_user else 0, fill(0.0)
+        # A unit vector needs no work down to its 1. Past that, minus its solution starts from L.
+        first, total = (user + 1, load(pivots, user * LANES)) if by_user else (0, fill(0.0))
         for i in range(first, size):
             if by_user:
-                re, im = fill(1.0 if i == user else 0.0), fill(0.0)
+                re, im = (
+                    load(matrix, (i * size + user) * LANES),
+                    load(matrix, (user * size + i) * LANES),
+                )
             else:
                 start = user * planes.shape[1] + offset + shape[i]
                 re, im = load(planes, start), load(planes, start + planes.size // 2)

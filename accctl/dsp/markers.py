@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from accctl.arrays import Complexes, Floats
+from accctl.arrays import Complexes, Floats, Ints
 from accctl.dsp.jit import compiled
 
 CLOCK_ERROR = 0.006  # the most between the board's clock and the radio's, with a little to spare
@@ -68,7 +68,8 @@ def find(samples: Complexes, slots: Slots, count: int) -> Found | Missed:
     window = max(slots.samples // 2, 4)
     if samples.shape[1] < 2 * slots.length:
         return Missed(False, np.empty(0))
-    power = _envelope(np.ascontiguousarray(samples, np.complex64).view(np.float32))
+    power = np.zeros(samples.shape[1], np.float32)
+    _add_powers(np.ascontiguousarray(samples, np.complex64).view(np.float32), power)
     silences, contrast = _silences(power, window, 0.55 * slots.length)
     if count:
         edges = [(rise, fall) for _, rise in silences for fall, _ in silences if rise <= fall]
@@ -97,26 +98,34 @@ def warm_up() -> None:
     find(noise * (np.arange(64) // 16 == 1), Slots(16, 8, 0), 1)
 
 
-@compiled
 def _silences(power: Floats, window: int, shortest: float) -> tuple[list[tuple[int, int]], float]:
     """About where each silence begins and ends; and the loudest window over the quietest."""
-    levels, total = np.empty(len(power) - window + 1), 0.0
-    quiet, loud = np.inf, 0.0
+    levels = np.empty(len(power) - window + 1)
+    bounds = np.empty((len(levels) // 2 + 1, 2), np.intp)
+    count, contrast = _bound_silences(power, window, shortest, levels, bounds)
+    return [(fall, rise) for fall, rise in bounds[:count].tolist()], contrast
+
+
+@compiled
+def _bound_silences(
+    power: Floats, window: int, shortest: float, levels: Floats, bounds: Ints
+) -> tuple[int, float]:
+    total, quiet, loud, count = 0.0, np.inf, 0.0, 0
     for t in range(len(power)):
         total += power[t] - (power[t - window] if t >= window else 0.0)
         if t >= window - 1:
             levels[t - window + 1] = total
             quiet, loud = min(quiet, max(total, 1e-9)), max(loud, total)
     threshold, began = min((quiet * loud) ** 0.5, 30 * quiet + loud / 1000), -1
-    silences = [(0, 0) for _ in range(0)]
     for t in range(len(levels) + 1 if loud > _LEAST_CONTRAST * quiet else 0):
         if t < len(levels) and levels[t] < threshold:
             began = t if began < 0 else began
         elif began >= 0:
             if t + window - 1 - began >= shortest:
-                silences.append((began, t + window - 1))
+                bounds[count, 0], bounds[count, 1] = began, t + window - 1
+                count += 1
             began = -1
-    return silences, loud / quiet
+    return count, loud / quiet
 
 
 @compiled
@@ -144,7 +153,8 @@ def _edge(power: Floats, near: int, window: int, toward: int) -> tuple[float, fl
     # whose noise is independent. A strong signal rings in the radio's filters, hence the eighth.
     terms = min(max(low**2 / max(squares - low**2, 1e-30), 1.0), 256.0)
     threshold = max(np.log(high / low) * low * high / (high - low), high / 8)
-    likelihood, best = np.zeros(last - first + 1), 0
+    likelihood, best = np.empty(last - first + 1), 0
+    likelihood[0] = 0.0
     for i in range(last - first):
         step = terms * (1 / low - 1 / high) * (threshold - power[origin + toward * (first + i)])
         likelihood[i + 1] = likelihood[i] + step
@@ -157,13 +167,12 @@ def _edge(power: Floats, near: int, window: int, toward: int) -> tuple[float, fl
 
 
 @compiled
-def _envelope(parts: Floats) -> Floats:
-    """The power of each sample, from rows of interleaved I and Q.
+def _add_powers(parts: Floats, power: Floats) -> None:
+    """Add the power of each sample, from rows of interleaved I and Q.
 
     Each chain counts alike, without its offset at 0 Hz; one with NaN counts for nothing.
     """
     length = parts.shape[1] // 2
-    power = np.zeros(length, np.float32)
     for n in range(len(parts)):
         row = parts[n]
         re = im = squares = np.float32(0)
@@ -178,4 +187,3 @@ def _envelope(parts: Floats) -> Floats:
             for t in range(length):
                 a, b = row[2 * t] - re, row[2 * t + 1] - im
                 power[t] += weight * (a * a + b * b)
-    return power

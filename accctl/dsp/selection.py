@@ -49,6 +49,7 @@ class Selector:
             aligned(users * LANES),
             aligned(blocks * (users if utility.worst else 1) * LANES),
             np.empty(self._chains, np.intp),
+            np.empty(pixels, bool),
         )
 
     def greedy(self) -> tuple[int, ...]:
@@ -63,9 +64,7 @@ class Selector:
         return self._search(held.copy())
 
     def _search(self, held: Ints) -> tuple[int, ...]:
-        free = np.ones(self._task[0].shape[1], bool)
-        free[held[held >= 0]] = False
-        _search(held, free, *self._task, *self._space)
+        _search(held, *self._task, *self._space)
         return tuple(sorted(held.tolist()))
 
 
@@ -103,7 +102,6 @@ def _errors(channel: Complexes, sets: Ints, inverse: Complexes, errors: Floats) 
 @compiled
 def _search(
     held: Ints,
-    free: Bools,
     band: Complexes,
     planes: Floats,
     allowed: Bools,
@@ -118,12 +116,18 @@ def _search(
     work: Floats,
     scores: Floats,
     onward: Ints,
+    free: Bools,
 ) -> None:
     """Fill `held` greedily if it is all -1, or else improve it by swaps.
 
     The arguments from `rows` on are scratch space.
     """
     (subcarriers, pixels, _), chains = band.shape, len(held)
+    for pixel in range(pixels):
+        free[pixel] = True
+    for chain in range(chains):
+        if held[chain] >= 0:
+            free[held[chain]] = False
     filling, stale, unchanged = held[0] < 0, True, 0
     for step in range(chains if filling else chains * _MAX_SWEEPS):
         chain = step % chains
@@ -133,11 +137,12 @@ def _search(
             store(scores, block * LANES, fill(0.0))
         for f in range(subcarriers):
             channel, r, g, e, gone = band[f], rows[f], gains[f], errors[f], old
-            if afresh:
-                _project(channel, planes[f], held, -1, inverse, r, g, e)
-            if old >= 0 and _is_fragile(channel, g, old):
-                _project(channel, planes[f], held, old, inverse, r, g, e)
-                gone, stale = -1, True
+            for again in range(2):  # one call in a loop compiles sooner than two calls
+                if (old >= 0 and _is_fragile(channel, g, old)) if again else afresh:
+                    _inverse(channel, held, old if again else -1, inverse)
+                    _project(planes[f], inverse, r, g, e)
+                    if again:
+                        gone, stale = -1, True
             _score(channel, r, g, e, gone, weights, worst, plain, own, work, scores)
         if worst:
             _keep_worst(scores, weights)
@@ -164,9 +169,8 @@ def _search(
         for f in range(subcarriers):
             channel, r, g, e = band[f], rows[f], gains[f], errors[f]
             stale |= g[best] > _MOST_GAIN
-            _update(channel, r, g, e, best, 1.0, own)
-            if old >= 0:
-                _update(channel, r, g, e, old, -1.0, own)
+            for removing in range(1 if filling else 2):
+                _update(channel, r, g, e, old if removing else best, 1.0 - 2 * removing, own)
         if filling:
             while best >= 0:
                 best, held[chain] = held[chain], best
@@ -225,18 +229,10 @@ def _inverse(channel: Complexes, held: Ints, without: int, inverse: Complexes) -
 
 @inner
 def _project(
-    channel: Complexes,
-    planes: Floats,
-    held: Ints,
-    without: int,
-    inverse: Complexes,
-    rows: Floats,
-    gains: Floats,
-    errors: Floats,
+    planes: Floats, inverse: Complexes, rows: Floats, gains: Floats, errors: Floats
 ) -> None:
-    """Every pixel's r and g, and the errors, from the Q of `held` less the pixel `without`."""
+    """Every pixel's r and g, and the errors, from Q."""
     users = len(errors)
-    _inverse(channel, held, without, inverse)
     for block in range(len(rows)):
         start, gain = block * users * 2 * LANES, fill(0.0)
         for k in range(users):

@@ -23,15 +23,16 @@ Search = Callable[[Problem[Any], Complexes, Utility], Sets]
 
 SHORTLIST = 6
 _CODEWORDS_RANKED = 32  # on the whole band
+_ROUGH_STARTS = 12
 
 # By what share of the utility a few subcarriers may misjudge one set against another. Swaps lose
 # about that share. Codewords lose far less, since the best are ranked again, and a start for swaps
 # need only be good.
-_FOR_SWAPS, _FOR_CODEWORDS, _FOR_STARTS = 0.002, 0.02, 0.05
+_FOR_SWAPS, _FOR_ROUGH_SWAPS, _FOR_CODEWORDS, _FOR_STARTS = 0.002, 0.01, 0.02, 0.05
 
 
 def codewords(problem: Problem[Any], channel: Complexes, utility: Utility) -> Sets:
-    return _codewords(problem, _thinning(problem, channel, utility), _FOR_CODEWORDS)
+    return _codewords(problem, _thinning(problem, channel, utility), _FOR_CODEWORDS, SHORTLIST)
 
 
 def greedy(problem: Problem[Any], channel: Complexes, utility: Utility) -> Sets:
@@ -43,14 +44,19 @@ def greedy(problem: Problem[Any], channel: Complexes, utility: Utility) -> Sets:
 def refined(problem: Problem[Any], channel: Complexes, utility: Utility) -> Sets:
     """Single-pixel swaps, from the two best codewords and from the greedy choice.
 
-    Scoring the codebook takes as long as a sequence, so in a hurry three fixed sets stand in.
+    Scoring the codebook takes as long as a sequence, so in a hurry three fixed sets stand in. On a
+    band that fades, where swaps end varies by a few percent, so many starts are first tried
+    on fewer subcarriers.
     """
     thinning = _thinning(problem, channel, utility)
     if problem.hurried:
         starts = [sparse_set(problem.wiring), *contrasting(problem.wiring)]
+    elif len(thinning.within(_FOR_SWAPS)) == 1:
+        starts = _codewords(problem, thinning, _FOR_STARTS, 2)
     else:
-        starts = _codewords(problem, thinning, _FOR_STARTS)[:2]
-    return _ranked(sorted(_swapped(problem, thinning, starts)), channel, utility)
+        many = _codewords(problem, thinning, _FOR_STARTS, _ROUGH_STARTS)
+        starts = _ranked(_swapped(problem, thinning, _FOR_ROUGH_SWAPS, many), channel, utility, 3)
+    return _ranked(sorted(_swapped(problem, thinning, _FOR_SWAPS, starts)), channel, utility)
 
 
 def improved(
@@ -63,7 +69,7 @@ def improved(
     starts = [tuple(sorted(held))] if len(held) else []
     starts.append(sparse_set(problem.wiring))
     thinning = _thinning(problem, channel, utility)
-    found = _swapped(problem, thinning, starts)
+    found = _swapped(problem, thinning, _FOR_SWAPS, starts)
     if len(held) and len(thinning.within(_FOR_SWAPS)) < len(thinning.band):
         found = list(dict.fromkeys([starts[0], *found]))  # a gain on some may be a loss on all
     return _ranked(found, channel, utility)
@@ -77,22 +83,22 @@ def _thinning(problem: Problem[Any], channel: Complexes, utility: Utility) -> Th
     return Thinning(channel, problem.wiring.allowed, utility)
 
 
-def _codewords(problem: Problem[Any], thinning: Thinning, tolerance: float) -> Sets:
+def _codewords(problem: Problem[Any], thinning: Thinning, tolerance: float, count: int) -> Sets:
     some = thinning.within(tolerance)
-    scores, whole = (
-        score_codebook(some, problem.codebook, thinning.utility),
-        len(some) == len(thinning.band),
-    )
+    scores = score_codebook(some, problem.codebook, thinning.utility)
+    whole = len(some) == len(thinning.band)
     if not problem.routable.all():
         scores[~problem.routable] = -np.inf
-    best = _top(scores, SHORTLIST if whole else _CODEWORDS_RANKED)
+    best = _top(scores, count if whole else _CODEWORDS_RANKED)
     sets = [problem.codebook[index].pixels for index in best if problem.routable[index]]
-    return sets if whole or not sets else _ranked(sets, thinning.band, thinning.utility)
+    return sets if whole or not sets else _ranked(sets, thinning.band, thinning.utility, count)
 
 
-def _swapped(problem: Problem[Any], thinning: Thinning, starts: Iterable[tuple[int, ...]]) -> Sets:
+def _swapped(
+    problem: Problem[Any], thinning: Thinning, tolerance: float, starts: Iterable[tuple[int, ...]]
+) -> Sets:
     """The different sets that swaps lead to, from these starts and then from the greedy choice."""
-    selector = Selector(thinning.within(_FOR_SWAPS), problem.wiring.allowed, thinning.utility)
+    selector = Selector(thinning.within(tolerance), problem.wiring.allowed, thinning.utility)
     found = []
     for start in dict.fromkeys([*starts, selector.greedy()]):
         route = problem.wiring.route(start)
@@ -101,8 +107,8 @@ def _swapped(problem: Problem[Any], thinning: Thinning, starts: Iterable[tuple[i
     return list(dict.fromkeys(found))
 
 
-def _ranked(sets: Sets, channel: Complexes, utility: Utility) -> Sets:
-    return [sets[index] for index in _top(score_sets(channel, np.array(sets), utility), SHORTLIST)]
+def _ranked(sets: Sets, channel: Complexes, utility: Utility, count: int = SHORTLIST) -> Sets:
+    return [sets[index] for index in _top(score_sets(channel, np.array(sets), utility), count)]
 
 
 def _top(scores: Floats, count: int) -> list[int]:
