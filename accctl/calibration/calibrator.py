@@ -11,7 +11,8 @@ import numpy as np
 from accctl.bench.batches import take
 from accctl.bench.bench import Bench
 from accctl.bench.results import CalibrationState
-from accctl.calibration.check import residual_flags, shape_flags, unchecked
+from accctl.calibration import paths
+from accctl.calibration.check import Place, Residual, is_systematic, residual_flags, unchecked
 from accctl.calibration.file import Calibration
 from accctl.calibration.solve import Heard, adjust, hear, solve
 from accctl.codebook.wiring import Route
@@ -23,10 +24,10 @@ from accctl.dsp.health import screen
 from accctl.errors import AccctlError, InputError
 
 _LEAST_SAMPLES = 8192  # its noise stays in every later angle, so it must be well under theirs
-_CAUSES = (
-    "paths of unequal length from a pixel to the chains (match the cables), crosstalk, a second "
-    "source, or phases that drift"
-)
+_HELPED = 0.5  # of the residual: what gains of paths may leave, if they are to be kept
+_AT_ONCE = 64  # dwells whose samples are held together
+_CAUSES = "crosstalk, a second source, or phases that drift"
+_UNEQUAL = "paths of unequal length from a pixel to the chains"
 
 
 class Calibrator:
@@ -78,7 +79,7 @@ class Calibrator:
     def flags(self) -> list[Flag]:
         """What a decision must say of the calibration."""
         self.watch()
-        flags = self.calibration.flags() if self.calibration else []
+        flags = self.calibration.flags(*self._bench.route) if self.calibration else []
         if stale := self.stale():
             return [*flags, Flag("stale-calibration", stale)]
         if self._file and self.gains is None:
@@ -98,30 +99,49 @@ class Calibrator:
         if self._file.exists():
             Calibration.load(self._file)  # never replace some other file
 
-    def measure(self, angle_deg: float, range_m: float | None) -> dict[str, Any]:
+    def measure(
+        self, angle_deg: float, range_m: float | None, elevation_deg: float = 0.0
+    ) -> dict[str, Any]:
         """Calibrate on one source, store the result, and use it from now on."""
+        from accctl.calibration.place import shape_flags
         from accctl.calibration.plan import checks, groups, plan
 
         self.check_target()
         bench, geometry = self._bench, self._bench.config.array.geometry
         routes, connection = plan(bench.wiring), bench.frontend_link.connections
-        others = checks(bench.wiring, routes)
-        heard, flags = self._hear(routes + others, angle_deg, range_m)
+        taken, place = (
+            routes + checks(bench.wiring, routes),
+            Place(angle_deg, range_m, elevation_deg),
+        )
+        heard, flags = self._hear(taken, place)
+        ideal = geometry.response(angle_deg, elevation_deg, range_m)
+        gains, left = adjust(solve(routes, heard[: len(routes)], ideal), taken, heard, ideal)
+        without_deg, causes = left.phase_deg, _CAUSES
+        if is_systematic(left) and (more := paths.plan(bench.wiring, taken)):
+            if refusal := bench.switch_link.over_budget(len(more) + 1):
+                causes = f"{_UNEQUAL}, which were not calibrated one by one because {refusal}"
+            else:
+                bench.report("calibrating-paths", _announcement(left, len(more)))
+                further, doubts = self._hear(more, place)
+                taken, heard, flags = taken + more, heard + further, doubts or flags
+                by_path, still = paths.solve(gains, taken, heard, ideal)
+                if still.worst_deg < _HELPED * left.worst_deg:
+                    gains, left = by_path, still
+                else:  # the paths were not the cause, and so many dwells show the residual better
+                    gains, left = adjust(gains, taken, heard, ideal)
         if bench.frontend_link.connections != connection:
             raise AccctlError("the front-end reconnected during the calibration; run it again")
-        ideal = geometry.response(angle_deg, range_m=range_m)
-        gains = solve(routes, heard[: len(routes)], ideal)
-        gains, left = adjust(gains, routes + others, heard, ideal)
-        shape = shape_flags(gains.pixels, groups(bench.wiring, routes), geometry, angle_deg)
+        shape = shape_flags(gains.pixels, groups(bench.wiring, routes), geometry, place)
         calibration = Calibration.of(
             gains,
             geometry,
             left,
-            residual_flags(left, "other paths", _CAUSES) + (shape or []),
+            residual_flags(left, "other paths", causes) + (shape or []),
             measured_s=time.time(),
-            source={"angle_deg": angle_deg, "range_m": range_m, "simulated": bench.simulated},
+            source=place._asdict() | {"simulated": bench.simulated},
             tuning=self._tuning(),
-            unchecked=unchecked(shape, angle_deg),
+            unchecked=unchecked(shape, place, geometry),
+            dead_pixels=np.flatnonzero(~bench.wiring.live).tolist(),
         )
         assert self._file is not None
         kept = calibration.save(self._file)
@@ -132,39 +152,44 @@ class Calibrator:
         assert state is not None
         return state.as_map() | {
             "dwells": len(heard),
+            "paths": 0 if gains.paths is None else int(np.isfinite(gains.paths).sum()),
+            "residual_without_paths_deg": None if gains.paths is None else round(without_deg, 4),
             "replaced": kept and kept.name,
             "residual_db": calibration.residual_db,
             "unchecked": calibration.unchecked,
             "warnings": as_warnings([*calibration.flags(), *flags]),
         }
 
-    def _hear(
-        self, routes: list[Route], angle_deg: float, range_m: float | None
-    ) -> tuple[list[Heard], tuple[Flag, ...]]:
+    def _hear(self, routes: list[Route], place: Place) -> tuple[list[Heard], tuple[Flag, ...]]:
         """The source on each route, and the latest doubt about the captures themselves."""
-        bench, taken, own = self._bench, [], None
+        bench, heard, own = self._bench, list[Heard](), None
         flags: tuple[Flag, ...] = ()
         samples = max(bench.config.angles.snapshots, _LEAST_SAMPLES)
         with bench.job(len(routes) + 1), ExitStack() as undo:
             undo.callback(bench.restore, bench.route)
             if bench.simulator is not None:
-                undo.enter_context(bench.simulator.only_source(angle_deg, range_m))
-            sets = [route.pixels for route in routes]
-            for snapshot in chain.from_iterable(take(bench, sets, samples, decisive=True)):
-                bench.report_capture("calibration", snapshot)
-                rows = screen(snapshot.samples, bench.full_scale, snapshot.chains)
-                for flag in rows.flags:
-                    raise AccctlError(f"cannot calibrate: {flag.code}: {flag.message}")
-                taken.append(rows)
-                flags = snapshot.flags or flags
-            if len(Survey(taken[0].samples).lines):  # the source's tone, or the receiver's?
-                alone = bench.dwell((), samples)
-                bench.report_capture("calibration", alone)
-                own = receiver_lines(alone.samples, alone.chains or range(bench.wiring.chains))
-        heard = []
-        for rows, route in zip(taken, routes, strict=True):
-            cleaned = clean(rows.samples, own and on_rows(own, np.array(route.chains), rows.peaks))
-            heard.append(hear(cleaned.survey.samples * rows.peaks[:, None]))
+                # A simulator from before elevations takes only the first two.
+                where = place if place.elevation_deg else place[:2]
+                undo.enter_context(bench.simulator.only_source(*where))
+            for first in range(0, len(routes), _AT_ONCE):
+                some, taken = routes[first : first + _AT_ONCE], []
+                sets = [route.pixels for route in some]
+                for snapshot in chain.from_iterable(take(bench, sets, samples, decisive=True)):
+                    bench.report_capture("calibration", snapshot)
+                    rows = screen(snapshot.samples, bench.full_scale, snapshot.chains)
+                    for flag in rows.flags:
+                        raise AccctlError(f"cannot calibrate: {flag.code}: {flag.message}")
+                    taken.append(rows)
+                    flags = snapshot.flags or flags
+                if not first and len(Survey(taken[0].samples).lines):  # whose tone is it?
+                    alone = bench.dwell((), samples)
+                    bench.report_capture("calibration", alone)
+                    own = receiver_lines(alone.samples, alone.chains or range(bench.wiring.chains))
+                for rows, route in zip(taken, some, strict=True):
+                    lines = own and on_rows(own, np.array(route.chains), rows.peaks)
+                    heard.append(
+                        hear(clean(rows.samples, lines).survey.samples * rows.peaks[:, None])
+                    )
         return heard, flags
 
     def _adopt(self, calibration: Calibration) -> None:
@@ -184,3 +209,10 @@ class Calibrator:
             "frontend": identity,
             "wiring": self._wiring,
         }
+
+
+def _announcement(left: Residual, dwells: int) -> str:
+    return (
+        f"gains of pixels and chains leave {left.phase_deg:.1f} degrees and {left.gain_db:.1f} dB "
+        f"rms, so each path now gets a gain of its own; keep the source on: {dwells} more dwells"
+    )

@@ -7,12 +7,21 @@ import scipy.fft
 
 from accctl.arrays import Complexes, Floats, Ints
 from accctl.dsp.flags import Flag
-from accctl.geometry import Geometry
+from accctl.geometry import Geometry, Lattice
 
 _POOR_DEG, _POOR_DB = 3.0, 1.0
+_HARMLESS_DEG = 1.0
 _EVIDENT = 30.0  # twice the log-likelihood that a slope or a bend must add
 _LEAST_RAD = 0.035  # rms; a smaller slope or bend does no harm
-_TOO_UNEVEN_RAD = 0.9  # rms; pixels that differ more hide any slope or bend
+TOO_UNEVEN_RAD = 0.9  # rms; pixels that differ more hide any slope or bend
+
+
+class Place(NamedTuple):
+    """Where a calibration's source is. With no range it is far."""
+
+    angle_deg: float
+    range_m: float | None = None
+    elevation_deg: float = 0.0
 
 
 class Residual(NamedTuple):
@@ -21,6 +30,11 @@ class Residual(NamedTuple):
     phase_deg: float
     gain_db: float
     noise_deg: float  # what the noise of those measurements alone gives
+
+    @property
+    def worst_deg(self) -> float:
+        """The larger part, with an error of gain as the phase that does as much harm."""
+        return max(self.phase_deg, float(np.rad2deg(self.gain_db * np.log(10) / 20)))
 
 
 def residual(left: Complexes, freedom: int, energies: Floats) -> Residual:
@@ -36,6 +50,11 @@ def residual(left: Complexes, freedom: int, energies: Floats) -> Residual:
     )
 
 
+def is_systematic(left: Residual) -> bool:
+    """Whether a residual is large enough to show in angles, and is more than its own noise."""
+    return left.worst_deg > max(_HARMLESS_DEG, 4 * left.noise_deg)
+
+
 def residual_flags(left: Residual, where: str, causes: str) -> list[Flag]:
     if left.phase_deg <= _POOR_DEG and left.gain_db <= _POOR_DB:
         return []
@@ -48,40 +67,34 @@ def residual_flags(left: Residual, where: str, causes: str) -> list[Flag]:
     return [Flag("poor-calibration", words)]
 
 
-def shape_flags(
-    gains: Complexes, groups: Ints, geometry: Geometry, angle_deg: float
+def line_flags(
+    gains: Complexes, groups: Ints, lattice: Lattice, wavelength_m: float | None, place: Place
 ) -> list[Flag] | None:
-    """A wrong place of the source leaves a slope or a bend in the (pixels,) gains' phases.
-
-    Each of the (pixels,) `groups` has a phase of its own, and -1 marks pixels that were not
-    measured. None if the pixels are too few or differ too much to tell.
-    """
+    """`shape_flags` for a uniform line, whose long aperture takes a search by Fourier transform."""
+    level = np.cos(np.deg2rad(place.elevation_deg))  # a line sees only the angle to its own axis
+    angle_deg = float(np.rad2deg(np.arcsin(level * np.sin(np.deg2rad(place.angle_deg)))))
     phases = _Phases(gains, groups)
     if phases.freedom < 4:
         return None
     sloped, slope = phases.best_slope(0.0)
     bent, bend = min((phases.best_slope(bend)[0], bend) for bend in phases.bends())
-    if bent > _TOO_UNEVEN_RAD**2 * phases.freedom:
+    if bent > TOO_UNEVEN_RAD**2 * phases.freedom:
         return None
-    if is_bent := phases.evident(sloped, bent):
+    if is_bent := evident(sloped, bent, phases.count, phases.freedom):
         sloped, slope = phases.best_slope(bend)
-    said = float(geometry.lattice.frequencies(np.array(angle_deg)))
-    is_sloped = phases.evident(phases.left(0.0, bend if is_bent else 0.0), sloped)
-    seen = geometry.lattice.angles_deg((np.array(said + slope) + np.pi) % (2 * np.pi) - np.pi)
+    said = float(lattice.frequencies(np.array(angle_deg)))
+    as_said = phases.left(0.0, bend if is_bent else 0.0)
+    is_sloped = evident(as_said, sloped, phases.count, phases.freedom)
+    seen = lattice.angles_deg((np.array(said + slope) + np.pi) % (2 * np.pi) - np.pi)
     if is_sloped and abs(phases.best_slope(bend * is_bent, -2 * said)[1] + 2 * said) < min(
         0.06, abs(said)
     ):
-        words = (
-            f"the calibration's source appears at {-angle_deg:g} degrees, not {angle_deg:g}, so "
-            "every angle will be wrong: I and Q are swapped, the pixels are numbered from the "
-            "other end, or --angle-deg has the wrong sign. Correct that and calibrate again"
-        )
-        return [Flag("iq-swapped", words)]
+        return [swapped(Place(angle_deg))]
     if is_bent:
         words = "the pixels' phases bend along the array, as when the source's range is wrong"
-        if bend < 0 and geometry.wavelength_m:
-            spacing = geometry.lattice.spacing_wavelengths * np.cos(np.deg2rad(angle_deg))
-            range_m = -np.pi * spacing**2 * geometry.wavelength_m / bend
+        if bend < 0 and wavelength_m:
+            spacing = lattice.spacing_wavelengths * np.cos(np.deg2rad(angle_deg))
+            range_m = -np.pi * spacing**2 * wavelength_m / bend
             words += f" (one taken to be far would be at {range_m:.3g} m)"
         return [Flag("poor-calibration", f"{words}; calibrate again with the right --range-m")]
     if is_sloped and abs(seen - angle_deg) > 0.3:
@@ -94,12 +107,32 @@ def shape_flags(
     return []
 
 
-def unchecked(shape: list[Flag] | None, angle_deg: float) -> list[str]:
+def swapped(said: Place) -> Flag:
+    mirrored, wanted = f"{-said.angle_deg:g} degrees", f"{said.angle_deg:g}"
+    if said.elevation_deg:
+        mirrored += f" and an elevation of {-said.elevation_deg:g}"
+        wanted += f" and {said.elevation_deg:g}"
+    words = (
+        f"the calibration's source appears at {mirrored}, not {wanted}, so every angle will be "
+        "wrong: I and Q are swapped, the pixels are numbered from the other end, or --angle-deg "
+        "has the wrong sign. Correct that and calibrate again"
+    )
+    return Flag("iq-swapped", words)
+
+
+def evident(before: float, after: float, pixels: int, freedom: int) -> bool:
+    """Whether a slope or a bend matters, given the sums of squared phases without and with it."""
+    large = before - after > _LEAST_RAD**2 * pixels
+    return bool(large and freedom * np.log(before / after) > _EVIDENT)
+
+
+def unchecked(shape: list[Flag] | None, said: Place, geometry: Geometry) -> list[str]:
     """What a calibration had to take on trust, given what `shape_flags` returned."""
     order = ["the order of I and Q"]
     if shape is None:
         return ["the source's angle", "its range", *order]
-    return order if abs(angle_deg) < 1 else []
+    off_deg = np.hypot(said.angle_deg, 0 if geometry.lattice else said.elevation_deg)
+    return order if off_deg < 1 else []
 
 
 class _Phases:
@@ -109,18 +142,14 @@ class _Phases:
         names = np.unique(groups[groups >= 0])
         self._turns = (groups == names[:, None]) * gains / np.abs(gains)  # (groups, pixels)
         self._places = np.arange(len(gains)) - (len(gains) - 1) / 2
-        self._count = int((groups >= 0).sum())
-        self.freedom = self._count - len(names) - 2
+        self.count = int((groups >= 0).sum())
+        self.freedom = self.count - len(names) - 2
         self._size = scipy.fft.next_fast_len(16 * len(gains))
 
     def left(self, slope: float, bend: float) -> float:
         """About the sum of the squared phases that are left."""
         sums = self._turns @ np.exp(-1j * (slope * self._places + bend * self._places**2))
-        return max(2 * float(self._count - np.abs(sums).sum()), 1e-12)
-
-    def evident(self, before: float, after: float) -> bool:
-        large = before - after > _LEAST_RAD**2 * self._count
-        return bool(large and self.freedom * np.log(before / after) > _EVIDENT)
+        return max(2 * float(self.count - np.abs(sums).sum()), 1e-12)
 
     def best_slope(self, bend: float, near: float = 0.0) -> tuple[float, float]:
         """What is left, and the slope. Of slopes that fit alike, the one nearest to `near`."""

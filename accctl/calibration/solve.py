@@ -49,25 +49,29 @@ def hear(samples: Complexes) -> Heard:
     return Heard(response, noise, energies * (energies.sum() > chance))
 
 
+def require_source(routes: Sequence[Route], heard: Sequence[Heard]) -> None:
+    """Refuse dwells in which some pixel hardly hears the source."""
+    pixels = np.concatenate([route.pixels for route in routes])
+    energies = np.concatenate([one.energies for one in heard])
+    if faint := np.unique(pixels[energies < _LEAST_ENERGY]).tolist():
+        raise AccctlError(
+            f"the source is too faint on {listing('pixel', faint)}: raise its power or the number "
+            "of snapshots, or list dead ones in array.dead_pixels"
+        )
+
+
 def solve(routes: Sequence[Route], heard: Sequence[Heard], ideal: Complexes) -> Gains:
     """The gains, each kind scaled to a median magnitude of 1 and known up to a common phase.
 
     `heard[i]` was taken on `routes[i]`, and the routes are tied together by (pixel, chain) pairs
     that they share. `ideal` is the (pixels,) response to the source. A pixel on no route gets 1.
     """
+    require_source(routes, heard)
     pairs = [pair for route in routes for pair in zip(*route, strict=True)]
-    energies = np.concatenate([one.energies for one in heard])
-    if faint := sorted(
-        {pairs[row][0] for row in np.flatnonzero(energies < _LEAST_ENERGY).tolist()}
-    ):
-        raise AccctlError(
-            f"the source is too faint on {listing('pixel', faint)}: raise its power or the number "
-            "of snapshots, or list dead ones in array.dead_pixels"
-        )
     dwells = [number for number, route in enumerate(routes) for _ in route.pixels]
     values = np.concatenate([one.response for one in heard]) / ideal[[pixel for pixel, _ in pairs]]
-    _, paths = _factor(dwells, pairs, values)
-    by_chain, by_pixel = _factor(
+    _, paths = factor(dwells, pairs, values)
+    by_chain, by_pixel = factor(
         [chain for _, chain in paths], [pixel for pixel, _ in paths], np.array([*paths.values()])
     )
     pixels = np.array([by_pixel.get(pixel, np.nan) for pixel in range(len(ideal))])
@@ -150,7 +154,7 @@ def across_places(snapshots: Complexes, ideals: Complexes) -> Residual | None:
     return residual(logs.ravel(), logs.size - len(logs), np.array([np.inf]))
 
 
-def _factor(
+def factor(
     lefts: Sequence[Left], rights: Sequence[Right], values: Complexes
 ) -> tuple[dict[Left, complex], dict[Right, complex]]:
     """u and v with values[i] = u[lefts[i]] * v[rights[i]], up to a factor a connected part."""

@@ -95,9 +95,13 @@ class Client:
         data = np.frombuffer(bytearray(result.pop("data")), result.pop("dtype"))
         return Capture(result, samples=data.reshape(result["shape"]))
 
-    def calibrate(self, angle_deg: float, range_m: float | None = None) -> dict[str, Any]:
-        """Calibrate on one source, at this angle and, if it is near, this distance."""
+    def calibrate(
+        self, angle_deg: float, range_m: float | None = None, elevation_deg: float = 0.0
+    ) -> dict[str, Any]:
+        """Calibrate on one source, in this direction and, if it is near, this distance."""
         place = {"angle_deg": float(angle_deg), "range_m": range_m and float(range_m)}
+        if elevation_deg:  # an older daemon refuses the key
+            place["elevation_deg"] = float(elevation_deg)
         return dict(self._request("calibrate", place))
 
     def start(self, strategy: str | None = None) -> Status:

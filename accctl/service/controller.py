@@ -99,9 +99,13 @@ class Controller(Observer):
         self._bench.check_samples(count)
         return self._submit_to_devices(lambda: capture(self._trainer, count))
 
-    def calibrate(self, angle_deg: float, range_m: float | None) -> Future[Any]:
+    def calibrate(
+        self, angle_deg: float, range_m: float | None, elevation_deg: float = 0.0
+    ) -> Future[Any]:
         self._trainer.calibrator.check_target()
-        return self._submit_to_devices(lambda: self._trainer.calibrator.measure(angle_deg, range_m))
+        return self._submit_to_devices(
+            lambda: self._trainer.calibrator.measure(angle_deg, range_m, elevation_deg)
+        )
 
     def start(self, strategy: str | None) -> None:
         name = self._trainer.strategy_name(strategy)

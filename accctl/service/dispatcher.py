@@ -55,8 +55,8 @@ class Dispatcher:
                 return self.controller.set(pixels)
             case "capture", requests.CaptureArgs(samples=samples):
                 return self.controller.capture(samples)
-            case "calibrate", requests.CalibrateArgs(angle_deg=angle_deg, range_m=range_m):
-                return self.controller.calibrate(angle_deg, range_m)
+            case "calibrate", requests.CalibrateArgs() as at:
+                return self.controller.calibrate(at.angle_deg, at.range_m, at.elevation_deg)
             case "lease", requests.LeaseArgs() as args:
                 return self._lease(args, who)
             case "renew" | "release", _:

@@ -37,6 +37,7 @@ class CalibrateArgs(Args):
 
     angle_deg: float = Field(ge=-90, le=90)
     range_m: float | None = Field(default=None, ge=0.01, le=1e9)
+    elevation_deg: float = Field(default=0.0, ge=-90, le=90)
 
 
 class LeaseArgs(Args):

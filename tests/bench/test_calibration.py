@@ -152,7 +152,7 @@ def test_a_wrong_file_is_refused_and_left_alone(tmp_path):
     with pytest.raises(InputError, match=r"spacing of 0\.5"):
         rmse(config.changed({"array.spacing_wavelengths": 0.4}))
     for text, cause in [
-        (json.dumps(json.loads(file.read_text()) | {"version": 3}), "format 3"),
+        (json.dumps(json.loads(file.read_text()) | {"version": 4}), "format 4"),
         ("notes", "not a calibration"),
     ]:
         file.write_text(text)
@@ -191,11 +191,12 @@ def test_format_one_keeps_its_id_and_says_that_it_was_not_checked():
     assert (stored.digest, stored.residual_deg, stored.flags()) == ("f29a027be6", None, [])
 
 
-def test_unequal_paths_show_in_the_residual_and_in_every_result(tmp_path):
-    config = bench(tmp_path, {"pixels": 32, "chains": 8}, path_phase_deg=20, snr_db=10)
+def test_crosstalk_shows_in_the_residual_and_in_every_result(tmp_path):
+    config = bench(tmp_path, {"pixels": 32, "chains": 8}, crosstalk_db=-12, snr_db=10)
     made = calibrate(config)
     stored = json.loads((tmp_path / "c.json").read_text())
-    assert (stored["version"], stored["residual_deg"]) == (2, pytest.approx(20, rel=0.5))
+    assert (stored["version"], stored["path_phase_deg"]) == (3, None)
+    assert stored["residual_deg"] > 3
     with in_thread(config) as status, Client(status["control"], PATIENCE_S) as lab:
         results = [made, lab.train(), lab.capture(1000)]
         accctl("capture", tmp_path / "s.npz", "--control", status["control"])
