@@ -8,7 +8,7 @@ from multiprocessing import Pool
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
-KINDS = ("rates", "angles")
+KINDS = ("rates", "bands", "angles")
 
 
 def one(job):

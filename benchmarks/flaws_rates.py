@@ -11,13 +11,13 @@ STRATEGIES = ["two-stage", "sounded", "refined", "refined", "greedy", "fixed"]
 RATE_HZ = 1e5
 
 
-def flaws(rng, snr_db, users, spacing_hz):
+def flaws(rng, snr_db, users, spacing_hz, rate_hz=RATE_HZ):
     """Each kind's keys under [sim], at a random strength."""
     foreign = {
         "interferer_db": snr_db + rng.uniform(-30, 10),
         "interferer_deg": rng.uniform(-80, 80),
     }
-    anywhere_hz = RATE_HZ * rng.uniform(-0.5, 0.5)
+    anywhere_hz = rate_hz * rng.uniform(-0.5, 0.5)
     return {
         "offsets": {"frequency_offset_hz": spacing_hz * rng.uniform(0.2, 0.9)},
         "mistuned": {"common_offset_hz": spacing_hz * rng.uniform(-1.5, 1.5)},
@@ -31,7 +31,7 @@ def flaws(rng, snr_db, users, spacing_hz):
         "silent": {"silent_users": [int(rng.integers(users))], "image_db": rng.uniform(-45, -20)},
         "swap": {"iq_swapped": True},
         "phase noise": {"linewidth_hz": 10 ** rng.uniform(-2, 2)},
-        "settling": {"settle_s": rng.integers(2, 80) / RATE_HZ},
+        "settling": {"settle_s": rng.integers(2, 80) / rate_hz},
         "compression": {"compression_db": snr_db + 10 * np.log10(users) + rng.uniform(5, 25)},
         "clipping": {"clipping": True, "noise_dbfs": -snr_db - rng.uniform(0, 20)},
         "crosstalk": {"crosstalk_db": rng.uniform(-50, -25)},
