@@ -1,5 +1,7 @@
 """The channel that a bench simulates on: a file, Touchstone files, or a sounding from a run."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from accctl.config.bench import BenchConfig
@@ -17,8 +19,10 @@ READING = {"variable", "axes", "ports", "decimal"}
 _HOPELESS_DB = -20
 
 
-def sim_channel(sim: SimSection, chains: int, pixels: int | None) -> Channel:
-    channel = _whole(sim, chains, pixels)
+def sim_channel(
+    sim: SimSection, chains: int, pixels: int | None, dead_pixels: Collection[int] = ()
+) -> Channel:
+    channel = _whole(sim, chains, pixels, dead_pixels)
     if sim.instant is None:
         return channel
     if sim.instant >= (count := len(channel.values)):
@@ -31,7 +35,8 @@ def instants_used(config: BenchConfig, until_s: float) -> str | None:
     sim, array = config.sim, config.array
     if sim.channel is None or sim.channel.is_dir() or is_touchstone(sim.channel):
         return None
-    count, last = len(_whole(sim, array.chains, array.pixels).values), int(until_s / sim.frame_s)
+    count = len(_whole(sim, array.chains, array.pixels, array.dead_pixels).values)
+    last = int(until_s / sim.frame_s)
     if count == 1:
         return None
     of = f"of the {count} in {sim.channel.name}"
@@ -43,7 +48,7 @@ def instants_used(config: BenchConfig, until_s: float) -> str | None:
     )
 
 
-def _whole(sim: SimSection, chains: int, pixels: int | None) -> Channel:
+def _whole(sim: SimSection, chains: int, pixels: int | None, dead: Collection[int]) -> Channel:
     assert sim.channel is not None
     path = sim.channel
     if (path / DATABASE).is_file():
@@ -55,7 +60,8 @@ def _whole(sim: SimSection, chains: int, pixels: int | None) -> Channel:
             f"{path} is not a run's folder: it has no {DATABASE}. Nor does it hold Touchstone "
             "files, such as pixel0.s2p"
         )
-    channel = read_channel(path, chains=chains, pixels=pixels, **sim.model_dump(include=READING))
+    reading = sim.model_dump(include=READING)
+    channel = read_channel(path, chains=chains, pixels=pixels, dead_pixels=dead, **reading)
     if sim.snr_db is None:
         mean_db = 10 * np.log10(max(np.mean(np.abs(channel.values) ** 2), 1e-300))
         # A passive network's S21 is below 0 dB however good the link.

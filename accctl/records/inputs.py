@@ -57,7 +57,8 @@ def keep(config: BenchConfig, folder: Path, fixed: Tables) -> Tables:
 
 def _gathered(config: BenchConfig) -> tuple[bytes, str]:
     """The channel of a folder, as one file and its name."""
-    channel = sim_channel(config.sim, config.array.chains, config.array.pixels)
+    array = config.array
+    channel = sim_channel(config.sim, array.chains, array.pixels, array.dead_pixels)
     if channel.frequencies_hz is not None or channel.values.shape[1] > 1:
         return channel_bytes(channel, ".npz"), "channel.npz"
     stream = io.BytesIO()  # as released, since a campaign resumes only on the same bytes

@@ -20,7 +20,7 @@ class Recorded:
         assert sim.channel is not None
         if sim.speed_m_s or sim.jump_s:
             raise InputError("sim.speed_m_s and sim.jump_s cannot move the users of a channel file")
-        raw = sim_channel(sim, array.chains, array.pixels)
+        raw = sim_channel(sim, array.chains, array.pixels, array.dead_pixels)
         self._bands, self._frame_s = scaled(raw.values, sim.snr_db), sim.frame_s
         instants, subcarriers, _, users = self._bands.shape
         pilots = kind_of(config.training.objective).pilots

@@ -27,6 +27,7 @@ _SPACED_SIGN = re.compile(
 )
 _GROUPED = r"(?<![\d.,])[1-9]\d{0,2}(?:%s\d{3})+(?![\d%s])"
 _THOUSANDS = {mark: re.compile(_GROUPED % (re.escape(mark), mark)) for mark in ",."}
+DECIMAL_ADVICE = f"; give {option('decimal', 'comma')}, or --decimal point"
 _FOR_PYTHON = str.maketrans("id,", "je.", " *()[]")
 
 
@@ -86,7 +87,7 @@ def bad_cell(line: int, column: int, cell: str) -> InputError:
 
 
 def ask_decimal(cause: str) -> InputError:
-    return InputError(f"{cause}; give {option('decimal', 'comma')}, or --decimal point")
+    return InputError(cause + DECIMAL_ADVICE)
 
 
 def _decimal_mark(rows: list[Row], skip: int, delimiter: str) -> str:

@@ -33,7 +33,7 @@ def read_file(
     axes: str | None,
     decimal: str | None,
 ) -> Channel:
-    stored = read_stored(path, variable, decimal)
+    stored = read_stored(path, variable, decimal, missing=True)
     array, frequencies = stored.array, stored.beside.get("frequencies_hz")
     with naming(path):
         if (shape := _stamped_shape(stored)) and axes is None:

@@ -35,19 +35,24 @@ def read_array(
     return read_stored(path, variable, decimal).array
 
 
-def read_stored(path: Path, variable: str | None, decimal: str | None) -> Stored:
-    """`read_array`, with the variables that describe it."""
+def read_stored(
+    path: Path, variable: str | None, decimal: str | None, missing: bool = False
+) -> Stored:
+    """`read_array`, with the variables that describe it. `missing` lets NaN through."""
     with opened(path) as file:
         if decimal is not None:
             decimal = choose(decimal, ("point", "comma"), "decimal mark")
-        stored = _read(file, path.suffix.lower(), variable, decimal)
+        stored = read_binary(file, path.suffix.lower(), variable)
+        stored = stored or Stored(parse_array(decode(file), decimal, missing), {})
         with np.errstate(all="ignore"):
             array = np.asarray(stored.array, np.complex128, order="C")
-            _check_values(array)
+            _check_values(array, missing)
         return Stored(array, stored.beside)
 
 
-def _read(file: BinaryIO, suffix: str, variable: str | None, decimal: str | None) -> Stored:
+def read_binary(file: BinaryIO, suffix: str, variable: str | None) -> Stored | None:
+    """None if the file may be text."""
+    file.seek(0)
     head = file.read(520)
     file.seek(0)
     if not head:
@@ -75,13 +80,15 @@ def _read(file: BinaryIO, suffix: str, variable: str | None, decimal: str | None
     # `save -ascii` writes text under the name .mat.
     if suffix in (".npy", ".npz") or (suffix == ".mat" and head.startswith(b"MATLAB")):
         raise InputError(f"truncated, damaged or not a {suffix} file; save or copy it again")
-    return Stored(parse_array(decode(file), decimal), {})
+    return None
 
 
-def _check_values(array: NDArray[np.complex128]) -> None:
+def _check_values(array: NDArray[np.complex128], missing: bool) -> None:
     if array.size == 0:
         raise InputError(f"the array is empty ({shape_text(array.shape)}); save it with its values")
     usable = np.abs(array) <= MAX_MAGNITUDE
+    if missing:
+        usable |= np.isnan(array)
     if not usable.all():
         index = [int(each) for each in np.unravel_index(usable.argmin(), array.shape)]
         raise InputError(

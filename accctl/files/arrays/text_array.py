@@ -2,6 +2,7 @@
 
 import re
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,35 +33,54 @@ _COMMENT = re.compile(
 _PAIR = re.compile(r"\( *+([-+.\deE]++) *+, *+\+?([-.\d][-+.\deE]*+) *+\)")
 _SCALE = re.compile(r"\s*+(\d\.\d+e[+-]\d\d?)\s*+\*\s*")
 _COLUMNS = re.compile(r"\s*+Columns? (\d{1,9})(?: (?:through|and|to) (\d{1,9}))?:?\s*")
+_NAN = re.compile(r"(?<![a-z])nan(?=[ij]?(?![a-z]))", re.IGNORECASE)
+_GAP = 7e-307  # stands for NaN while the table is found, since that goes by what is a number
 _ONE_COLUMN = "\t"  # Any delimiter that does not occur would do.
 _SEVERAL = re.compile(r"^# ndims:|\(:,:,2\)", re.MULTILINE)
 
 
-def parse_array(text: str, decimal: str | None) -> NDArray[np.complex128]:
-    """The 2-D array in `text`; nested brackets may give a 3-D one."""
-    text, declared = declared_delimiter(text if text.isascii() else text.translate(_PLAIN))
-    if _SEVERAL.search(text) or text.count("# name:") > 1:
-        raise InputError("holds several MATLAB or Octave matrices as text; save with -v7 instead")
-    lines, comments = [], []
-    scales: list[float] = []
-    for number, line in numbered_lines(text):
-        if comment := _COMMENT.match(line):
-            comments.append((number, comment[1]))
-        elif (scale := _SCALE.fullmatch(line)) and not scales:
-            scales.append(float(scale[1]))
-        else:
-            # C++, Fortran and Octave write a complex number as (re,im).
-            lines.append((number, _PAIR.sub(r"\1+\2j", line)))
-    lines, shape = unwrap(lines)
-    delimiter = declared or _delimiter(lines, decimal)
+class Text(NamedTuple):
+    """The lines of a table, apart from what stands around them."""
+
+    lines: list[Line]  # without their brackets
+    comments: list[Line]
+    declared: str | None  # the delimiter, if the text says
+    scale: float | None  # MATLAB shows a common factor above the table
+    shape: tuple[int, ...]  # the outer two axes, of nested brackets
+
+
+def parse_array(text: str, decimal: str | None, missing: bool = False) -> NDArray[np.complex128]:
+    """The 2-D array in `text`; nested brackets may give a 3-D one. `missing` allows NaN."""
+    text, gaps = _NAN.subn(repr(_GAP), text) if missing else (text, 0)
+    lines, comments, declared, scale, shape = sort_lines(text)
+    delimiter = declared or find_delimiter(lines, decimal)
     if not text.endswith("\n") and "]" not in text:
         _check_ending(_split(lines[-20:], delimiter))
     values = _blocks(lines, split(comments, delimiter), delimiter, decimal)
+    if gaps:
+        values[(abs(values.real) == _GAP) | (abs(values.imag) == _GAP)] = np.nan
     if shape and len(values) != shape[0] * shape[1]:
         raise InputError("some rows in the brackets hold no values; save the array again")
     values = values.reshape(*shape, -1) if shape else values
     with np.errstate(over="ignore", invalid="ignore"):
-        return values * scales[0] if scales else values
+        return values if scale is None else values * scale
+
+
+def sort_lines(text: str) -> Text:
+    text, declared = declared_delimiter(text if text.isascii() else text.translate(_PLAIN))
+    if _SEVERAL.search(text) or text.count("# name:") > 1:
+        raise InputError("holds several MATLAB or Octave matrices as text; save with -v7 instead")
+    lines, comments, scale = [], [], None
+    for number, line in numbered_lines(text):
+        if comment := _COMMENT.match(line):
+            comments.append((number, comment[1]))
+        elif (factor := _SCALE.fullmatch(line)) and scale is None:
+            scale = float(factor[1])
+        else:
+            # C++, Fortran and Octave write a complex number as (re,im).
+            lines.append((number, _PAIR.sub(r"\1+\2j", line)))
+    lines, shape = unwrap(lines)
+    return Text(lines, comments, declared, scale, shape)
 
 
 def _split(lines: list[Line], delimiter: str) -> list[Row]:
@@ -69,7 +89,7 @@ def _split(lines: list[Line], delimiter: str) -> list[Row]:
     return split(lines, delimiter)
 
 
-def _delimiter(lines: list[Line], decimal: str | None) -> str:
+def find_delimiter(lines: list[Line], decimal: str | None) -> str:
     """The delimiter under which the most cells are numbers."""
     sample = [(number, line) for number, line in lines[-30:] if not _COLUMNS.fullmatch(line)]
     scores = {each: _score(_split(sample, each)) for each in DELIMITERS}

@@ -16,6 +16,10 @@ _PART_FIELDS = {("real", "imag"), ("re", "im"), ("r", "i")}
 _BESIDE = ("frequencies_hz", "positions_m", "channel_format", "channel_shape")
 
 
+class NoVariableError(InputError):
+    """The file has no variable of the name that was asked for."""
+
+
 class Stored(NamedTuple):
     """A file's array, and those of `_BESIDE` that it has."""
 
@@ -81,7 +85,7 @@ def _named(variables: list[Variable], name: str) -> Variable:
         return found[0]
     names = [each.name for each in variables]
     hint = nearest(name[:60], names) if names else "the file holds none"
-    raise InputError(f"no numeric variable is called {name[:60]!r}; {hint}")
+    raise NoVariableError(f"no numeric variable is called {name[:60]!r}; {hint}")
 
 
 def _only(variables: list[Variable]) -> Variable:

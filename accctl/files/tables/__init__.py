@@ -1,1 +1,1 @@
-"""Delimited text as rows of cells, and the tables of whole numbers that are built on it."""
+"""Delimited text as rows of cells, and the tables that are built on it."""
