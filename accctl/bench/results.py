@@ -125,4 +125,8 @@ def codeword_keys(codebook: Codebook, pixels: Sequence[int]) -> dict[str, Any]:
     shape = codebook.shape_of(pixels)
     if shape is None:
         return {"family": None, "parameter": None, "offset": None}
-    return {"family": shape.family, "parameter": shape.parameter, "offset": pixels[0]}
+    keys = {"family": shape.family, "parameter": shape.parameter, "offset": pixels[0]}
+    if shape.product is None:
+        return keys
+    pairs = shape.product._asdict() | {"offset": divmod(pixels[0], codebook.columns)}
+    return keys | {f"grid_{name}": list(pair) for name, pair in pairs.items()}

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from accctl.cli import options
-from accctl.cli.decisions import codeword_name
-from accctl.cli.output import draw, out, print_json, say, table
+from accctl.cli.output import out, print_json, say, table
+from accctl.cli.pixels import codeword_name, draw
 from accctl.errors import InputError, choose
 
 if TYPE_CHECKING:
@@ -21,6 +21,7 @@ def codebook(
     bench: options.MaybeBench = None,
     pixels: options.Pixels = None,
     chains: options.Chains = None,
+    rows: Annotated[int | None, Option(help="Rows of a grid.")] = None,
     modules: options.Modules = None,
     families: options.Families = None,
     wiring: Annotated[
@@ -40,6 +41,7 @@ def codebook(
         {
             "array.pixels": pixels,
             "array.chains": chains,
+            "array.rows": rows,
             "array.wiring": wiring,
             "codebook.modules": modules,
             "codebook.families": options.words(families),
@@ -49,11 +51,19 @@ def codebook(
     summary = _summarise(config, book)
     word = _pick(book, show) if show else book[len(book) // 2] if len(book) else None
     if word is not None:
-        summary["codeword"] = vars(word) | {"mask": word.mask.hex()}
+        from accctl.bench.results import codeword_keys
+
+        grid = codeword_keys(book, word.pixels)
+        summary["codeword"] = vars(word) | {"mask": word.mask.hex()} | grid
     if as_json:
         print_json(summary)
+    elif book.families or config.array.geometry.rows:
+        _print(summary, config.array.as_map())
     else:
-        _print(summary)
+        say(
+            "Scattered positions have no families. List your own codewords in codebook.file, or "
+            f"use a strategy that searches the pixels.\n{draw([], config.array.as_map())}"
+        )
 
 
 def _summarise(config: "BenchConfig", book: "Codebook") -> dict[str, Any]:
@@ -69,6 +79,7 @@ def _summarise(config: "BenchConfig", book: "Codebook") -> dict[str, Any]:
     return {
         "pixels": book.pixels,
         "chains": book.chains,
+        **({"rows": book.rows} if book.rows > 1 else {}),
         "modules": config.codebook.modules,
         "size": len(book),
         "families": families,
@@ -98,8 +109,9 @@ def _rate_kept(config: "BenchConfig", book: "Codebook", routable: "Bools") -> fl
     return sum(shares) / len(shares)
 
 
-def _print(summary: dict[str, Any]) -> None:
-    say(f"{summary['size']:,} codewords for {summary['chains']} of {summary['pixels']} pixels\n")
+def _print(summary: dict[str, Any], array: dict[str, Any]) -> None:
+    pixels = f"{summary['pixels']} pixels" + f" in {array['rows']} rows" * ("rows" in summary)
+    say(f"{summary['size']:,} codewords for {summary['chains']} of {pixels}\n")
     rows = table("Family", "Codewords", "Routable", "Stage 1", "Stage 2, at most")
     for name, family in summary["families"].items():
         counts = (
@@ -122,11 +134,13 @@ def _print(summary: dict[str, Any]) -> None:
         f"two-stage at most {summary['two_stage_worst']:,}"
     )
     if word := summary.get("codeword"):
-        say(f"\n{codeword_name(word)}:\n{draw(word['pixels'], summary['pixels'])}")
+        say(f"\n{codeword_name(word)}:\n{draw(word['pixels'], array)}")
 
 
 def _pick(book: "Codebook", wanted: str) -> "Codeword":
     name, *rest = wanted.split(":")
+    if not book.families:
+        raise InputError("the codebook has no families to show")
     family = choose(name, book.families, "family")
     shapes = {shape.parameter: indices for shape, indices in book.indices(family)}
     if not shapes:
@@ -140,6 +154,9 @@ def _pick(book: "Codebook", wanted: str) -> "Codeword":
             f"{family} has no parameter {parameter}; its {len(shapes)} values lie "
             f"from {min(shapes)} to {max(shapes)}"
         )
-    if offset >= len(shapes[parameter]):
-        raise InputError(f"the offsets of {family}:{parameter} end at {len(shapes[parameter]) - 1}")
-    return book[shapes[parameter][offset]]
+    shifts = book.shifts(book.locate(shapes[parameter][0])[0]).tolist()
+    if offset > shifts[-1]:
+        raise InputError(f"the offsets of {family}:{parameter} end at {shifts[-1]}")
+    if offset not in shifts:
+        raise InputError(f"at offset {offset}, {family}:{parameter} would run off the grid's side")
+    return book[shapes[parameter][shifts.index(offset)]]

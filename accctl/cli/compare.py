@@ -64,6 +64,8 @@ def compare(
         from accctl.plots import check_target
 
         check_target(plot)
+        if why := session.trainer.problem.why_no_codewords:
+            raise InputError(f"--plot draws codewords, and {why}")
         if "sounded" not in known:
             raise InputError("--plot draws rates, so it needs a rate objective")
     with opened(session, names) as trainer:

@@ -2,15 +2,10 @@
 
 from collections.abc import Iterable, Sequence
 
-from accctl.cli.output import draw, glyphs, out, say, table
+from accctl.cli.output import glyphs, out, say, table
+from accctl.cli.pixels import codeword_name, draw
 from accctl.objectives import display_of
 from accctl.objectives.display import Bars, Block, Map, Table
-
-
-def codeword_name(choice: Map) -> str:
-    if choice["family"] is None:
-        return "a pixel set outside the codebook"
-    return f"{choice['family']} (parameter {choice['parameter']}) at offset {choice['offset']}"
 
 
 def warned(measured: Map) -> str:
@@ -26,14 +21,14 @@ def one_line(decision: Map) -> str:
     )
 
 
-def show(decision: Map, pixels: int) -> None:
+def show(decision: Map, array: Map) -> None:
     display = display_of(decision["objective"])
     say(
         f"{decision['strategy']} chose {codeword_name(decision)}, "
         f"in {decision['dwells']} dwells and {decision['seconds']:.2f} s",
         "bold",
     )
-    say(draw(decision["pixels"], pixels))
+    say(draw(decision["pixels"], array))
     say(f"Pixels:    {' '.join(map(str, decision['pixels']))}")
     if used := decision["calibration"]:
         say(f"Calibration: {used['file']} ({used['id']})")
@@ -58,6 +53,8 @@ def side_by_side(decisions: Sequence[Map]) -> None:
         cost = f"{decision['dwells']:,}", f"{decision['seconds']:.3f}"
         rows.add_row(decision["strategy"], *cost, *display.compared(decision))
     out.print(rows)
+    if footnote := display.footnote(decisions[0]):
+        say(footnote)
 
 
 def show_blocks(blocks: Iterable[Block]) -> None:

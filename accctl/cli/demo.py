@@ -95,7 +95,7 @@ def _compare() -> None:
                 lab.train(name, update) for name in ("fixed", "two-stage", "sounded", "refined")
             ]
     _, paper, sounded, refined = made
-    decisions.show(paper, daemon.status["array"]["pixels"])
+    decisions.show(paper, daemon.status["array"])
     say("\nThat was the paper's scheme. It is quicker to hear each pixel once, then compute:")
     decisions.side_by_side(made)
     gain = refined["truth"]["sum_rate"] / refined["truth"]["sparse_sum_rate"]

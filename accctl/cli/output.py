@@ -42,16 +42,6 @@ def glyphs(fancy: str, plain: str) -> str:
     return fancy if out.encoding.startswith("utf") else plain
 
 
-def draw(active: Sequence[int], pixels: int, width: int = 64) -> str:
-    """The array as rows of characters, each led by the number of its first pixel."""
-    off, on = glyphs("\u00b7", "."), glyphs("\u2588", "#")
-    chosen = set(active)
-    line = "".join(on if pixel in chosen else off for pixel in range(pixels))
-    return "\n".join(
-        f"{start:>6} {line[start : start + width]}" for start in range(0, pixels, width)
-    )
-
-
 @contextmanager
 def progress(label: str) -> Iterator[Callable[[int, int], None]]:
     """A bar on a terminal. It yields a function of the work done and the total."""

@@ -8,7 +8,8 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from accctl.cli import decisions, options
-from accctl.cli.output import complain, draw, note, note_simulation, print_json, say
+from accctl.cli.output import complain, note, note_simulation, print_json, say
+from accctl.cli.pixels import codeword_name, draw
 from accctl.client.client import Client
 from accctl.client.results import Event, Status
 from accctl.client.subscription import Subscription
@@ -68,7 +69,7 @@ def set_pixels(
     if as_json:
         print_json({"pixels": chosen, "mask": mask})
     else:
-        say(draw(chosen, now["array"]["pixels"]))
+        say(draw(chosen, now["array"]))
 
 
 def capture(
@@ -174,7 +175,7 @@ def _show(topic: str, data: dict[str, Any], objective: str, as_json: bool) -> No
         when, text = data["decided_ns"], decisions.one_line(data)
     elif topic == "dwell":
         when, result = data["captured_ns"], display_of(objective).result(data)
-        text = f"{data['stage']}: {result} on {decisions.codeword_name(data)}"
+        text = f"{data['stage']}: {result} on {codeword_name(data)}"
     else:
         when, text = data["at_ns"], f"{data['code']}: {data['message']}"
     say(f"{time.strftime('%H:%M:%S', time.localtime(when / 1e9))} {topic:8} {text}")

@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 from accctl.cli import decisions, options
 from accctl.cli.output import note, print_json, say
+from accctl.cli.pixels import codeword_name
 from accctl.errors import AccctlError
 from accctl.objectives import display_of
 
@@ -51,5 +52,5 @@ def _show(result: dict[str, Any]) -> None:
         verdict = "the recorded" if choice["pixels"] == result["recorded"]["pixels"] else "other"
         say(
             f"Sounding:  {choice['strategy']} chooses {verdict} pixels, "
-            f"{decisions.codeword_name(choice)}, and predicts {display.result(choice)}"
+            f"{codeword_name(choice)}, and predicts {display.result(choice)}"
         )

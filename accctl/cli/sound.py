@@ -13,7 +13,7 @@ from accctl.errors import AccctlError, InputError
 if TYPE_CHECKING:
     from accctl.files import Channel
 
-_STRATEGY = "sounded"
+_STRATEGIES = ("sounded", "greedy")  # the second needs no codewords
 
 
 def sound(
@@ -33,16 +33,17 @@ def sound(
 
     survey = Survey(config)
     session = Session(config, [survey])
-    if (strategy := session.trainer.strategies.get(_STRATEGY)) is None:
+    known = session.trainer.strategies
+    if (name := next(filter(known.__contains__, _STRATEGIES), None)) is None:
         raise InputError(
             f"the {config.training.objective} objective measures no channel; "
             f'set training.objective = "sum-rate" in {bench}'
         )
     subcarriers = len(session.trainer.objective.subcarriers_hz)
-    users = strategy.stored_values // subcarriers
+    users = known[name].stored_values // subcarriers
     check_channel_target(out, (1, subcarriers, config.array.pixels, users))
-    with opened(session, [_STRATEGY]) as trainer:
-        channel, found = survey.result(train_with_progress(trainer, _STRATEGY, SOUND))
+    with opened(session, [name]) as trainer:
+        channel, found = survey.result(train_with_progress(trainer, name, SOUND))
         # Written before the bench closes, so that a failure to close cannot lose it.
         _keep(out, channel)
         _show(_summary(out, channel) | found, as_json)

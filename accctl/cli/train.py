@@ -65,7 +65,7 @@ def train(
     with opened(Session(config)) as trainer:
         decision = train_with_progress(trainer).as_map()
         # Printed before the bench closes, so that a failure to close cannot lose it.
-        _show(decision, config.array.pixels, as_json)
+        _show(decision, config.array.as_map(), as_json)
         options.note_instants(trainer.bench)
 
 
@@ -74,11 +74,11 @@ def _on_daemon(client: Client, strategy: str | None, as_json: bool) -> None:
         status = client.status()
         note_simulation(status.simulated, status["devices"])
         decision = client.train(strategy, update)
-    _show(decision, status["array"]["pixels"], as_json)
+    _show(decision, status["array"], as_json)
 
 
-def _show(decision: dict[str, Any], pixels: int, as_json: bool) -> None:
+def _show(decision: dict[str, Any], array: dict[str, Any], as_json: bool) -> None:
     if as_json:
         print_json(decision)
     else:
-        decisions.show(decision, pixels)
+        decisions.show(decision, array)

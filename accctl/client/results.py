@@ -27,6 +27,9 @@ class Decision(_Map):
     family: str | None
     parameter: int | None
     offset: int | None
+    grid_size: list[int]  # these three only for a family's codeword on a grid
+    grid_parameters: list[int | None]
+    grid_offset: list[int]
     dwells: int
     seconds: float
     age_s: float

@@ -4,10 +4,18 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import count, takewhile
 from math import gcd
+from typing import NamedTuple
 
 from accctl.codebook import rulers
 
 OWN = "own"  # the family of a user's own codewords
+
+
+class Product(NamedTuple):
+    """How a grid's shape was made. Each pair is for its rows, then its columns."""
+
+    size: tuple[int, int]
+    parameters: tuple[int | None, int | None]  # None where they are neighbours
 
 
 @dataclass(frozen=True)
@@ -15,17 +23,20 @@ class Shape:
     """Ascending pixel positions, and the family parameter that gave them.
 
     A family's shapes start at 0 and take every offset. A user's own stay where they are.
+    On a grid, the parameter is the shape's number in its family, from 0.
     """
 
     family: str
     parameter: int
     positions: tuple[int, ...]
+    product: Product | None = None
 
     @property
     def span(self) -> int:
         return self.positions[-1] + 1
 
     def count(self, pixels: int) -> int:
+        """Of its codewords on a line."""
         return 1 if self.family == OWN else pixels - self.span + 1
 
 

@@ -7,8 +7,10 @@ import numpy as np
 
 from accctl.arrays import Bools, Floats, Ints
 from accctl.codebook.book import Codebook
+from accctl.codebook.grids import Size, factorings
 from accctl.codebook.masks import check_pixels
 from accctl.errors import InputError
+from accctl.geometry import Geometry
 
 PATTERNS = ("full", "interleaved", "blocks")
 
@@ -24,10 +26,16 @@ class Wiring:
     """The switch's paths from pixels to chains, and the routes that they allow."""
 
     def __init__(
-        self, wired: Bools, channels: Mapping[tuple[int, int], str], dead: Iterable[int] = ()
+        self,
+        wired: Bools,
+        channels: Mapping[tuple[int, int], str],
+        dead: Iterable[int] = (),
+        geometry: Geometry | None = None,
     ) -> None:
         """`wired` is (pixels, chains); `channels` names the switch channel of a (pixel, chain)."""
         self.pixels, self.chains = wired.shape
+        #: Where the pixels are; None on a line, where their numbers say so.
+        self.geometry = None if geometry is None or geometry.rows == 1 else geometry
         self.wired = wired
         self.channels = channels
         self.dead = frozenset(dead)
@@ -46,12 +54,26 @@ class Wiring:
             raise InputError(f"{self.live.sum()} live pixels cannot feed {self.chains} chains")
 
     @classmethod
-    def pattern(cls, name: str, pixels: int, chains: int, dead: Iterable[int] = ()) -> "Wiring":
-        numbers = np.arange(pixels)
+    def pattern(
+        cls,
+        name: str,
+        pixels: int,
+        chains: int,
+        dead: Iterable[int] = (),
+        geometry: Geometry | None = None,
+    ) -> "Wiring":
+        """On a grid that the chains share equally, a pattern holds in both directions."""
         if name == "full":
-            return cls(np.ones((pixels, chains), np.bool_), {}, dead)
-        chain_of = numbers % chains if name == "interleaved" else numbers * chains // pixels
-        return cls(chain_of[:, None] == np.arange(chains), {}, dead)
+            return cls(np.ones((pixels, chains), np.bool_), {}, dead, geometry)
+        rows = (geometry.rows or 1) if geometry and not pixels % chains else 1
+        grid = rows, pixels // rows
+        tile = _tile(chains, grid)
+        up, along = (
+            place % count if name == "interleaved" else place * count // length
+            for place, count, length in zip(np.indices(grid), tile, grid, strict=True)
+        )
+        chain_of = up * tile[1] + along
+        return cls(chain_of.reshape(-1, 1) == np.arange(chains), {}, dead, geometry)
 
     def port(self, pixel: int, chain: int) -> int:
         """The pixel's place, from 0, among those wired to the chain: its input on a 1-of-n bank."""
@@ -81,9 +103,12 @@ class Wiring:
 
     def can_add(self, chosen: Sequence[int]) -> Bools:
         """(pixels,): whether each can be routed beside these."""
-        sets = np.empty((self.pixels, len(chosen) + 1), np.intp)
-        sets[:, :-1], sets[:, -1] = chosen, np.arange(self.pixels)
-        possible = self.can_route(sets)
+        if self._any_chain:
+            possible = self.live & self.live[list(chosen)].all()
+        else:
+            sets = np.empty((self.pixels, len(chosen) + 1), np.intp)
+            sets[:, :-1], sets[:, -1] = chosen, np.arange(self.pixels)
+            possible = self.can_route(sets)
         possible[list(chosen)] = False
         return possible
 
@@ -91,11 +116,9 @@ class Wiring:
         """(codewords,): whether each can be routed."""
         usable = np.ones(len(codebook), np.bool_)
         if self._unusable or not self._any_chain:
-            starts = codebook.starts
-            for shape, start, stop in zip(codebook.shapes, starts, starts[1:], strict=False):
-                usable[start:stop] = self.can_route(
-                    np.arange(stop - start)[:, None] + shape.positions
-                )
+            for shape, indices in codebook.indices():
+                sets = codebook.shifts(shape)[:, None] + shape.positions
+                usable[indices.start : indices.stop] = self.can_route(sets)
         return usable
 
     def heaviest(self, weights: Floats) -> tuple[int, ...]:
@@ -125,3 +148,10 @@ class Wiring:
         graph = csr_array(edges, shape=(sets.size, len(sets) * self.chains))
         matched = maximum_bipartite_matching(graph, perm_type="column").reshape(sets.shape)
         return np.where(matched < 0, -1, matched % self.chains)
+
+
+def _tile(chains: int, grid: Size) -> Size:
+    """The chains as rows and columns that divide the grid's, in the nearest proportions to it."""
+    rows, columns = grid
+    sizes = [(a, b) for a, b in factorings(chains, grid) if not (rows % a or columns % b)]
+    return min(sizes, key=lambda size: rows / size[0] + columns / size[1], default=(1, chains))

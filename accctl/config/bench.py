@@ -92,6 +92,15 @@ class ArraySection(Section):
         positions_m = read_positions(self.positions, self.pixels, wavelength_m)
         return Geometry.table(positions_m, wavelength_m)
 
+    def as_map(self) -> dict[str, Any]:
+        """For clients, which cannot read a table of positions themselves."""
+        keys = self.model_dump(mode="json")
+        if self.positions is None:
+            return keys
+        return keys | {
+            "positions_wavelengths": self.geometry.positions_wavelengths.round(4).tolist()
+        }
+
 
 class CodebookSection(Section):
     """`[codebook]`: the pixel sets worth trying."""
@@ -301,14 +310,17 @@ class BenchConfig(Section):
     def build_wiring(self) -> Wiring:
         array = self.array
         if isinstance(array.wiring, str):
-            return Wiring.pattern(array.wiring, array.pixels, array.chains, array.dead_pixels)
+            return Wiring.pattern(
+                array.wiring, array.pixels, array.chains, array.dead_pixels, array.geometry
+            )
         wired, channels = read_wiring(array.wiring, array.pixels, array.chains)
-        return Wiring(wired, channels, array.dead_pixels)
+        return Wiring(wired, channels, array.dead_pixels, array.geometry)
 
     def build_codebook(self) -> Codebook:
-        array, file = self.array, self.codebook.file
+        array, file, grid_rows = self.array, self.codebook.file, self.array.geometry.rows
+        families = self.codebook.families if grid_rows else ()  # scattered positions have none
         book = Codebook.build(
-            array.pixels, array.chains, self.codebook.modules, self.codebook.families
+            array.pixels, array.chains, self.codebook.modules, families, grid_rows or 1
         )
         if file is None:
             return book

@@ -75,7 +75,7 @@ class Board:
             self._problem = problem
 
     def view(self, since: float = 0.0) -> dict[str, Any]:
-        """All of it, but `scan`, `decision` and `band` only if they changed after `since`."""
+        """All of it, but the scan and the decision's parts only if they changed after `since`."""
         with self._lock:
             now = time.monotonic()
             view = {
@@ -99,6 +99,8 @@ class Board:
             if self._changed["decision"] >= since:
                 band = self._display.band(self._decision) if self._decision else None
                 view |= {"decision": self._decision, "band": band and band._asdict()}
+                maps = self._display.maps(self._decision) if self._decision else []
+                view["maps"] = [panel._asdict() for panel in maps]
             return view
 
     def _alive(self) -> bool:

@@ -9,6 +9,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Literal, NamedTuple
 
 Map = Mapping[str, Any]
+Point = tuple[float, float]
+Stroke = Sequence[Point]
 
 
 class Table(NamedTuple):
@@ -104,6 +106,21 @@ class BandPanel(NamedTuple):
     curves_db: Sequence[Sequence[float]]
 
 
+class MapPanel(NamedTuple):
+    """A decision's sources in two dimensions, for the live page and the report."""
+
+    title: str
+    note: str
+    labels: tuple[str, str]  # of the axes: across, then up
+    frame: tuple[float, float, float, float]  # left, right, bottom, top
+    points: Sequence[Point]
+    bars: Sequence[Stroke]  # their errors
+    limits: Sequence[Point] = ()  # the nearest that a source of unknown range can be
+    rays: Sequence[Stroke] = ()  # along which a source may lie anywhere
+    truth: Sequence[Point] = ()
+    origin: bool = False  # the array is at (0, 0), and both axes are lengths
+
+
 class Display:
     """The display of any objective, from its `utility`. An objective overrides what it likes.
 
@@ -136,6 +153,10 @@ class Display:
         """A row of `compare`. It may end early, where the simulator would fill it."""
         true = _true_utility(decision)
         return [_number(decision.get("utility")), *([] if true is None else [_number(true)])]
+
+    def footnote(self, decision: Map) -> str | None:
+        """What `compare` says under its table."""
+        return None
 
     def agrees(self, recorded: Map, again: Map) -> bool:
         """Whether a dwell that `replay` computed again gave the recorded result."""
@@ -206,6 +227,10 @@ class Display:
     def band(self, decision: Map) -> BandPanel | None:
         """None leaves the panel out."""
         return None
+
+    def maps(self, decision: Map) -> Sequence[MapPanel]:
+        """With none, the panel is left out."""
+        return ()
 
 
 def close(first: Any, second: Any, share: float = 0.0, margin: float = 0.0) -> bool:

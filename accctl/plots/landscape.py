@@ -8,6 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 from accctl.arrays import Bools, Complexes, Floats
 from accctl.codebook import Codebook
+from accctl.codebook.families import OWN
 
 _PARAMETERS = {
     "USA": "Step",
@@ -40,20 +41,22 @@ def landscape(codebook: Codebook, rates: Floats, title: str) -> Figure:
     figure = Figure((4.2 * columns + 1, 3.2 * rows + 0.4), layout="constrained")
     figure.suptitle(title, parse_math=False)
     limits, image = (float(np.nanmin(rates)), float(np.nanmax(rates))), None
+    line = codebook.rows == 1
+    across = "Offset" if line else f"Offset: {codebook.columns} x row + column"
     for number, family in enumerate(families, 1):
         axes = figure.add_subplot(rows, columns, number)
         shapes = list(codebook.indices(family))
         low, high = shapes[0][0].parameter, shapes[-1][0].parameter
         grid = np.full((high - low + 1, codebook.pixels), np.nan)
         for shape, indices in shapes:
-            first = shape.positions[0]
-            grid[shape.parameter - low, first : first + len(indices)] = rates[indices]
-        axes.set(xlabel="Offset", title=f"{family}: not routable")
+            offsets = shape.positions[0] + codebook.shifts(shape)
+            grid[shape.parameter - low, offsets] = rates[indices]
+        axes.set(xlabel=across, title=f"{family}: not routable")
         if np.isnan(grid).all():
             continue
         row, offset = np.unravel_index(np.nanargmax(grid), grid.shape)
         axes.set_title(f"{family}: best {grid[row, offset]:.1f}")
-        if family == "CA":
+        if family == "CA" and line:
             axes.plot(grid[0], ".-", markersize=2)
             axes.set_ylabel("Sum rate, bit/s/Hz")
             height = grid[row, offset]
@@ -61,8 +64,8 @@ def landscape(codebook: Codebook, rates: Floats, title: str) -> Figure:
             extent = (-0.5, codebook.pixels - 0.5, low - 0.5, high + 0.5)
             image = axes.imshow(grid, origin="lower", aspect="auto", extent=extent)
             image.set(clim=limits, interpolation="nearest")
-            axes.set_ylabel(_PARAMETERS[family])
-            axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+            axes.set_ylabel(_PARAMETERS[family] if line or family == OWN else "Shape")
+            axes.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
             height = row + low
         axes.plot(offset, height, "r*", markersize=11, clip_on=False)
     if image is not None:

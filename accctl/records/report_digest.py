@@ -2,11 +2,13 @@
 
 import json
 import math
+import tomllib
 from array import array
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +25,13 @@ STATION = "Station"
 
 Setting = tuple[tuple[str, str], ...]  # keys and their values as text
 Spreads = dict[Spread, tuple[Sequence[float], Sequence[float]]]
+
+
+class Array(NamedTuple):
+    """What tells a run's arrays apart."""
+
+    bits: int  # of a mask
+    setup: int | None  # the first with this grid or table; None for a line
 
 
 @dataclass
@@ -43,8 +52,9 @@ class Digest:
         self.faulted: list[int] = []
         self.warnings: dict[str, Tally] = {}
         self.calibrations: dict[str, dict[str, Any]] = {}
-        self.chosen: dict[int, Counter[int]] = defaultdict(Counter)  # by the mask's bits
-        self.arrays = Counter[int]()  # steps, likewise
+        self.chosen: dict[Array, Counter[int]] = defaultdict(Counter)
+        self.arrays = Counter[Array]()  # steps
+        self._layouts = _layouts(run)
         self.latest: dict[tuple[str, str], dict[str, Any]] = {}  # by objective and strategy
         self.sample: dict[int, Spreads] = {}  # by step
         self.stride = 1
@@ -65,8 +75,9 @@ class Digest:
         self.simulated += bool(decision["simulated"])
         self.settings[_setting(decision)].append(step)
         self.latest[decision["objective"], decision["strategy"]] = decision
-        self.chosen[4 * len(decision["mask"])].update(decision["pixels"])
-        self.arrays[4 * len(decision["mask"])] += 1
+        used = Array(4 * len(decision["mask"]), self._layouts.get(decision["setup"]))
+        self.chosen[used].update(decision["pixels"])
+        self.arrays[used] += 1
         if decision["faults"]:
             self.faulted.append(step)
         if calibration := decision["calibration"]:
@@ -98,6 +109,17 @@ def mean_and_spread(values: Floats) -> tuple[float, float]:
         float(values.mean()) if len(values) else math.nan,
         float(values.std(ddof=1)) if len(values) > 1 else math.nan,
     )
+
+
+def _layouts(run: Run) -> dict[int, int]:
+    """For each setup with a grid or a table of positions, the first that had the same."""
+    tables, firsts, found = lru_cache(tomllib.loads), dict[Any, int](), {}
+    for setup in run.setups():
+        keys = tables(setup["bench"])["array"]
+        if keys.get("rows", 1) > 1 or "positions" in keys:
+            layout = keys["pixels"], keys.get("rows"), keys.get("positions")
+            found[setup["id"]] = firsts.setdefault(layout, setup["id"])
+    return found
 
 
 def _draw(step: int) -> float:

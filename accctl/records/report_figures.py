@@ -2,16 +2,19 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
+from accctl.arrays import Floats
 from accctl.errors import InputError
 from accctl.objectives import display_of
 from accctl.objectives.display import Quantity
 from accctl.plots import run as plots
 from accctl.plots.landscape import sounded_landscape
+from accctl.plots.maps import pixel_map, source_map
 from accctl.plots.spectrum import spectrum
 from accctl.records.reader import Run
 from accctl.records.report_digest import Digest, Setting, mean_and_spread
@@ -34,14 +37,25 @@ def figures(run: Run, digest: Digest, pixels: int) -> Captioned:
                 caption = f"{title} by {key}: mean and standard deviation"
                 yield caption, _by_setting(digest, quantity, key, varied)
     yield from _of_sample(digest)
-    for bits, steps in digest.arrays.most_common(3):
-        counts = np.zeros(max(pixels if bits - 8 < pixels else bits, max(digest.chosen[bits]) + 1))
-        counts[list(digest.chosen[bits])] = list(digest.chosen[bits].values())
+    for used, steps in digest.arrays.most_common(3):
+        bits, chosen = used.bits, digest.chosen[used]
+        counts = np.zeros(max(pixels if bits - 8 < pixels else bits, max(chosen) + 1))
+        counts[list(chosen)] = list(chosen.values())
         caption = "How often each pixel was chosen"
         if len(digest.arrays) > 1:
-            caption += f", in the {steps} steps with masks of {bits} bits"
-        yield caption, plots.pixel_use(counts[:bits] / steps)
+            array = f"masks of {bits} bits" if used.setup is None else "this layout"
+            caption += f", in the {steps} steps with {array}"
+        yield caption, _pixel_use(run, used.setup, counts[:bits] / steps)
     yield from _of_last_steps(run, digest)
+
+
+def _pixel_use(run: Run, setup: int | None, shares: Floats) -> Figure:
+    if setup is not None:
+        with suppress(InputError):  # the database was copied without its inputs
+            array = run.config(setup).array
+            positions_m = array.geometry.positions_wavelengths * array.wavelength_m
+            return pixel_map(positions_m, np.pad(shares, (0, array.pixels))[: array.pixels])
+    return plots.pixel_use(shares)
 
 
 def _name(setting: Setting, keys: list[str]) -> str:
@@ -118,6 +132,11 @@ def _of_last_steps(run: Run, digest: Digest) -> Captioned:
         (decision, display_of(decision["objective"]))
         for decision in sorted(digest.latest.values(), key=lambda decision: -decision["step"])
     ]
+    for decision, display in latest:
+        if maps := display.maps(decision):
+            for panel in maps:
+                yield f"{panel.title} of the sources in step {decision['step']}", source_map(panel)
+            break
     if located := next((decision for decision, display in latest if display.has_spectrum), None):
         yield "The last angle spectrum", spectrum([located], f"Step {located['step']}")
     for decision, display in latest:
@@ -144,7 +163,8 @@ def _landscape(run: Run, decision: dict[str, Any]) -> Figure | None:
             routable = config.build_wiring().routable(codebook)
         except InputError:  # the database was copied without its inputs
             return None
-        return sounded_landscape(codebook, routable, channel, f"Step {step}")
+        if routable.any():
+            return sounded_landscape(codebook, routable, channel, f"Step {step}")
     return None
 
 

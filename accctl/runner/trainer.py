@@ -7,9 +7,11 @@ from dataclasses import replace
 from functools import cache
 from typing import Any
 
+from accctl.arrays import Bools
 from accctl.bench.bench import Bench
 from accctl.bench.results import Decision, Dwell
 from accctl.calibration.calibrator import Calibrator
+from accctl.codebook import Codebook
 from accctl.codebook.wiring import Route
 from accctl.config.bench import MAX_CAPTURE_VALUES
 from accctl.dsp import markers
@@ -35,15 +37,7 @@ class Trainer:
     def __init__(self, bench: Bench, calibrator: Calibrator | None = None) -> None:
         """Without a `calibrator`, a calibration file that the bench names must exist."""
         self.bench, config = bench, bench.config
-        codebook = config.build_codebook()
-        if config.training.strategy in FIXED and not bench.wiring.routable(codebook).any():
-            codebook = codebook.with_own([sparse_set(bench.wiring)])  # it needs no other
-        if not len(codebook):
-            reasons = "; ".join(f"{name}: {why}" for name, why in codebook.families.items())
-            raise InputError(f"the codebook is empty ({reasons or 'no families'})")
-        routable = bench.wiring.routable(codebook)
-        if not routable.any():
-            raise InputError("the wiring and the dead pixels leave no codeword that can be routed")
+        codebook, routable = _codewords(bench)
         self.problem = Problem(
             codebook,
             bench.wiring,
@@ -58,9 +52,12 @@ class Trainer:
         self._stream = 0  # of the next training
         self.calibrator = calibrator or Calibrator(bench)
         self.calibrator.load(missing_ok=calibrator is not None)
-        known = self.problem.objective.strategies
         #: Those that can run.
-        self.strategies = {name: one for name, one in known.items() if not one.refusal}
+        self.strategies = {
+            name: one
+            for name, one in self.problem.objective.strategies.items()
+            if not one.refusal and (routable.any() or not one.needs_codewords)
+        }
         self._dwells = cache(lambda name: self.strategies[name].dwells(self.problem))
 
     @property
@@ -71,8 +68,17 @@ class Trainer:
 
     def strategy_name(self, name: str | None = None) -> str:
         """The strategy that `name` stands for, or the bench file's."""
-        wanted = self.bench.config.training.strategy if name is None else name
-        return self.objective.strategy_name(wanted)
+        keys, objective = self.bench.config.training, self.objective
+        wanted = keys.strategy if name is None else name
+        one = objective.strategies.get(word := wanted.strip().lower())
+        if one is None or not one.needs_codewords or self.problem.routable.any():
+            return objective.strategy_name(wanted)
+        if name is None and "strategy" not in keys.model_fields_set:
+            return next(filter(self.strategies.__contains__, objective.without_codewords), word)
+        raise InputError(
+            f"{word} chooses among codewords, and {self.problem.why_no_codewords}; "
+            f"list your own in codebook.file, or use {', '.join(self.strategies)}"
+        )
 
     def dwells(self, strategy: str | None = None) -> tuple[int, int]:
         """The fewest and the most that a training takes."""
@@ -184,6 +190,22 @@ class Trainer:
         ]
         flags += self.calibrator.flags()
         return [*flags, *_on_the_way(meter, _OF_HARDWARE - {flag.code for flag in flags})]
+
+
+def _codewords(bench: Bench) -> tuple[Codebook, Bools]:
+    """The codebook, and which of it can be routed. On a line, some must be."""
+    config, wiring = bench.config, bench.wiring
+    codebook = config.build_codebook()
+    routable = wiring.routable(codebook)
+    if routable.any() or wiring.geometry is not None:
+        return codebook, routable
+    if config.training.strategy in FIXED:
+        codebook = codebook.with_own([sparse_set(wiring)])  # it needs no other
+        return codebook, wiring.routable(codebook)
+    if not len(codebook):
+        reasons = "; ".join(f"{name}: {why}" for name, why in codebook.families.items())
+        raise InputError(f"the codebook is empty ({reasons or 'no families'})")
+    raise InputError("the wiring and the dead pixels leave no codeword that can be routed")
 
 
 def _on_the_way(meter: Meter, codes: set[str]) -> Iterator[Flag]:

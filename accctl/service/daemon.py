@@ -52,7 +52,7 @@ def serve(
             "simulated": bench.simulated,
             "devices": bench.identities,
             "full_scale": bench.full_scale,
-            "array": config.array.model_dump(mode="json"),
+            "array": config.array.as_map(),
             "objective": config.training.objective,
             "strategy": strategy,
             "strategies": list(trainer.strategies),

@@ -53,6 +53,8 @@ class Objective(ABC, Generic[Measurement]):
     compute_s = 6e-4
     #: Of the soundings that its strategies leave, from the carrier.
     subcarriers_hz: Floats = np.zeros(1)
+    #: Where there are no codewords and the bench file names no strategy: the first that it has.
+    without_codewords: Sequence[str] = ("refined", "adaptive", "fixed")
 
     def __init__(self, name: str, samples: int) -> None:
         self.name = name

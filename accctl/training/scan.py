@@ -101,7 +101,9 @@ def _confirm(problem: Problem[Measurement], best: _Best) -> Training[Measurement
 
 
 SCANS = {
-    "two-stage": Strategy(two_stage, _two_stage_dwells),
-    "exhaustive": Strategy(exhaustive, lambda problem: _checked(int(problem.routable.sum()))),
+    "two-stage": Strategy(two_stage, _two_stage_dwells, needs_codewords=True),
+    "exhaustive": Strategy(
+        exhaustive, lambda problem: _checked(int(problem.routable.sum())), needs_codewords=True
+    ),
     "random": Strategy(random, lambda problem: _checked(problem.draws)),
 }

@@ -64,6 +64,17 @@ class Problem(Generic[Measurement]):
 
     hurried: bool = False  # the dwells are so quick that the time to search counts
 
+    @property
+    def why_no_codewords(self) -> str | None:
+        """None if some can be routed."""
+        if self.routable.any():
+            return None
+        if len(self.codebook):
+            return "the wiring and the dead pixels leave none that can be routed"
+        if self.wiring.geometry is not None and self.wiring.geometry.rows is None:
+            return "scattered positions (array.positions) have no families"
+        return "the codebook is empty"
+
     def random_sets(self) -> list[tuple[int, ...]]:
         rng = np.random.default_rng((self.seed, self.stream))
         return [self.wiring.heaviest(rng.random((self.wiring.pixels,))) for _ in range(self.draws)]
@@ -82,6 +93,7 @@ class Strategy:
     dwells: Callable[[Problem[Any]], tuple[int, int]]  # the fewest and most, the check included
     refusal: str | None = None  # why it cannot run on this bench, following its name
     stored_values: int = 0  # of each pixel, in the sounding that it leaves
+    needs_codewords: bool = False  # it chooses among them alone
 
 
 def probe(

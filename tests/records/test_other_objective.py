@@ -51,7 +51,7 @@ def run(tmp_path):
 
 def test_the_terminal_shows_its_utility(run, capsys):
     decision = next(run.decisions())
-    decisions.show(decision, 32)
+    decisions.show(decision, {"pixels": 32})
     decisions.side_by_side([decision])
     text = capsys.readouterr().out
     assert "Utility:   -0.00125 (quiet)" in text

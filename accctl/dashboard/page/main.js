@@ -7,10 +7,11 @@ import * as beam from "./beam.js";
 import * as controls from "./controls.js";
 import * as history from "./history.js";
 import * as scan from "./scan.js";
+import * as sources from "./sources.js";
 import * as words from "./words.js";
 
 const PAUSE_MS = 150, RETRY_MS = 1000, PATIENCE_MS = 4000;
-const panels = [array, scan, history, band, beam, users, levels];
+const panels = [array, scan, history, band, sources, beam, users, levels];
 
 async function ask(since) {
   try {

@@ -56,8 +56,21 @@ export class Plot {
     return (rows) => { source.data = each((name) => rows.map((row) => row[name])); };
   }
 
-  show() {
-    return Bokeh.Plotting.show(this.figure, this.place);
+  async show() {
+    this.view = await Bokeh.Plotting.show(this.figure, this.place);
+  }
+
+  // The pixels inside the axes.
+  size() {
+    const { width, height } = this.view.frame.bbox;
+    return [width || 1, height || 1];
+  }
+
+  // At least this frame, with the same scale both ways.
+  frameToScale(left, right, bottom, top) {
+    const [width, height] = this.size(), scale = Math.max((right - left) / width, (top - bottom) / height) / 2;
+    const x = (left + right) / 2, y = (bottom + top) / 2;
+    this.frame(x - scale * width, x + scale * width, y - scale * height, y + scale * height);
   }
 
   frame(left, right, bottom, top) {

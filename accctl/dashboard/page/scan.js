@@ -22,7 +22,7 @@ export function draw(view) {
   drawProgress(running, dwell, decided);
   if (!changed("scan", view.scanAt, decided?.decided_ns)) return;
   const { array } = status, { is_error } = view.panels.scale;
-  const { points, labels, height } = scan.cells.length ? byCodeword(scan.cells, decided) : byDwell(scan.rows);
+  const { points, labels, height } = scan.cells.length ? byCodeword(scan.cells, decided, array) : byDwell(scan.rows);
   const colour = scale(points.map((point) => point.score), view.panels.scale);
   const size = rem() * (points.length > 1500 ? 0.36 : 0.5);
   points.sort((a, b) => (is_error ? b.score - a.score : a.score - b.score)); // the best on top
@@ -33,7 +33,7 @@ export function draw(view) {
 }
 
 // One band a family, in which the parameter grows downward.
-function byCodeword(scanned, decision) {
+function byCodeword(scanned, decision, { rows }) {
   const spans = new Map();
   for (const [family, parameter] of scanned) {
     const [low, high] = spans.get(family) ?? [parameter, parameter];
@@ -51,7 +51,7 @@ function byCodeword(scanned, decision) {
   const place = places.get(decision?.family);
   winner(place ? [{ x: decision.offset, y: place(decision.parameter ?? 0), size: 1.2 * rem() }] : []);
   bands(shaded);
-  [plot.x.axis_label, plot.y.axis_label] = ["offset", "family, parameter"];
+  [plot.x.axis_label, plot.y.axis_label] = rows > 1 ? ["offset (first pixel)", "family, shape"] : ["offset", "family, parameter"];
   const points = scanned.map(([family, parameter, x, score]) => ({ x, y: places.get(family)(parameter), score }));
   return { points, labels, height };
 }

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 
+from accctl.objectives.angle.maps import source_maps
 from accctl.objectives.display import (
     Average,
     Block,
@@ -10,6 +11,7 @@ from accctl.objectives.display import (
     HistoryPanel,
     LevelsPanel,
     Map,
+    MapPanel,
     PatternPanel,
     Quantity,
     Scale,
@@ -107,6 +109,9 @@ class AngleDisplay(Display):
         note = "\u25bc estimates" + (f" by {decision['estimator']}" if decision else "")
         marks_deg = decision["angles_deg"] if decision else ()
         return PatternPanel("Angle spectrum", note, "spectrum", marks_deg)
+
+    def maps(self, decision: Map) -> Sequence[MapPanel]:
+        return source_maps(decision)
 
     def levels(self, held: Map | None, decision: Map | None) -> LevelsPanel:
         return LevelsPanel("SNR", "source", decision["source_snr_db"] if decision else ())

@@ -74,7 +74,7 @@ class RateDisplay(Display):
         truth = decision["truth"]
         values = {
             "the chosen pixels": truth["utility"],
-            "the best codeword": truth["best_utility"],
+            f"the {_best(truth)}": truth["best_utility"],
             "a fixed sparse array": truth.get("sparse_utility"),  # an older daemon has none
             "a fixed compact array": truth["compact_utility"],
         }
@@ -91,6 +91,13 @@ class RateDisplay(Display):
                 cells += [f"{truth['utility'] / sparse:.1%}"]
         return cells
 
+    def footnote(self, decision: Map) -> str | None:
+        if by := (decision["truth"] or {}).get("best_by"):
+            return (
+                f"No codeword can be used here, so the best is what {by} finds on the true channel."
+            )
+        return None
+
     def agrees(self, recorded: Map, again: Map) -> bool:
         """To 0.1%: a fit starts from the one before, which may not be in the step."""
         return close(recorded["sum_rate"], again["sum_rate"], share=1e-3)
@@ -102,7 +109,7 @@ class RateDisplay(Display):
         truth = decision["truth"] or {}
         return {
             Quantity(_SUM_RATE, "Sum rate"): decision["sum_rate"],
-            Quantity("Best codeword's true rate"): truth.get("best_sum_rate"),
+            Quantity(f"{_best(truth).capitalize()}'s true rate"): truth.get("best_sum_rate"),
             Quantity("Fixed sparse array's true rate"): truth.get("sparse_sum_rate"),
             Quantity("Worst user's SINR, dB"): min(decision["sinr_db"], default=None),
         }
@@ -134,3 +141,7 @@ class RateDisplay(Display):
         if not (curves_db := decision.get("sinr_db_by_subcarrier")):
             return None
         return BandPanel("SINR over frequency", "user", decision["subcarriers_hz"], curves_db)
+
+
+def _best(truth: Map) -> str:
+    return "best set found" if truth.get("best_by") else "best codeword"

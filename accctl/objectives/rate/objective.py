@@ -24,7 +24,7 @@ from accctl.finding import Finding
 from accctl.objectives import Radio
 from accctl.objectives.rate import motion, search, skew, sounded
 from accctl.objectives.rate.estimators import make_estimator
-from accctl.training.fixed import FIXED, sparse_set
+from accctl.training.fixed import FIXED, compact_set, sparse_set
 from accctl.training.objective import Objective, Truth
 from accctl.training.scan import SCANS
 from accctl.training.strategy import Choice, Probing, Problem, Strategy, Training, probe
@@ -64,6 +64,7 @@ class RateObjective(Objective[RateMeasurement]):
                 partial(sounded.run, one, self.utility),
                 partial(sounded.dwells, self.estimator.steady),
                 stored_values=self.estimator.users * len(self.subcarriers_hz),
+                needs_codewords=one is search.codewords,
             )
             for name, one in search.SEARCHES.items()
         }
@@ -161,13 +162,19 @@ class RateObjective(Objective[RateMeasurement]):
     def judge(
         self, problem: Problem[RateMeasurement], truth: Truth, choice: Choice[RateMeasurement]
     ) -> dict[str, Any]:
-        """The best codeword is the routable one that this objective likes best."""
+        """The best codeword is the routable one that this objective likes best.
+
+        Where there are no codewords, what `refined` finds on the true channel stands in.
+        """
         channel, foreign = truth.true_band(self.subcarriers_hz), truth.true_interference()
         heard = np.dstack([channel, np.broadcast_to(foreign, (len(channel), *foreign.shape))])
-        best = search.codewords(problem, channel, self.utility)[0]
-        sets = {"": choice.pixels, "best_": best, "compact_": range(len(best))}
+        finder = search.codewords if problem.routable.any() else search.refined
+        best = finder(replace(problem, hurried=False), channel, self.utility)[0]
+        sets = {"": choice.pixels, "best_": best, "compact_": compact_set(problem.wiring)}
         sets["sparse_"] = sparse_set(problem.wiring)
         judged: dict[str, Any] = {"best_pixels": list(best)}
+        if finder is search.refined:
+            judged["best_by"] = "refined"
         for prefix, pixels in sets.items():
             sinr = true_sinr(heard[:, list(pixels)])[: channel.shape[2]]
             judged[f"{prefix}sum_rate"] = sum_rate(sinr)
@@ -178,6 +185,8 @@ class RateObjective(Objective[RateMeasurement]):
         self, problem: Problem[RateMeasurement], sounded: Complexes, strategy: str
     ) -> tuple[str, tuple[int, ...], dict[str, Any]]:
         name = choose(strategy, search.SEARCHES, "sounding strategy")
+        if self.strategies[name].needs_codewords and (why := problem.why_no_codewords):
+            raise InputError(f"{name} chooses among codewords, and {why}")
         pixels = search.SEARCHES[name](problem, sounded, self.utility)[0]
         return name, pixels, {"sum_rate": sum_rate(true_sinr(sounded[:, list(pixels)]))}
 

@@ -14,7 +14,7 @@ from accctl.dsp.flags import Flag
 from accctl.dsp.rates import rate_beside
 from accctl.dsp.scoring import RateMeasurement
 from accctl.finding import Finding
-from accctl.training.cover import scattered
+from accctl.training.cover import spread_out
 from accctl.training.strategy import Batch, Choice, Probing, Problem, Strategy, Training, probe
 
 _MOST_SETS, _TRIES, _MOST_KEPT, _MOST_COMPARED = 8, 200, 600, 5
@@ -144,7 +144,7 @@ def examine(problem: Problem[RateMeasurement]) -> Probing[RateMeasurement, list[
 
 def _spread(wiring: Wiring) -> tuple[int, ...]:
     """A set that leaves pixels free at both ends, so that those between can change chains."""
-    weights = scattered(wiring.pixels)
+    weights = spread_out(wiring)
     weights[[0, -1]] = -1
     return wiring.heaviest(weights)
 

@@ -15,7 +15,7 @@ from accctl.dsp.estimate import ChannelEstimate
 from accctl.dsp.flags import Flag, listing
 from accctl.dsp.phases import align, ramps
 from accctl.dsp.scoring import RateMeasurement
-from accctl.training.cover import cover, scattered
+from accctl.training.cover import cover, scattered, spread_out
 from accctl.training.strategy import Batch, Probing
 
 _STILL = 3e-4  # of the channel; less change than this in a sounding is no motion
@@ -53,16 +53,18 @@ def dwell_range(wiring: Wiring, steady: bool = False) -> tuple[int, int]:
 
 def first_set(wiring: Wiring) -> tuple[int, ...]:
     """Spread over the array, so that it hears every user and offers a choice of anchors."""
-    return wiring.heaviest(scattered(wiring.pixels))
+    return wiring.heaviest(spread_out(wiring))
 
 
-def visiting_order(pixels: int, group: int) -> Floats:
+def visiting_order(wiring: Wiring, group: int) -> Floats:
     """Weights in [0, 1); the heaviest pixels are visited first, `group` in a dwell.
 
-    Neighbours go together, so that the check hears most pixels on other chains than the sounding
-    did, which shows skew. The groups are shuffled, or motion would look like angle.
+    Neighbours in number go together, so that the check hears most pixels on other chains than the
+    sounding did, which shows skew. The groups are shuffled, or motion would look like angle.
     """
-    return scattered(pixels)[np.arange(pixels) // max(group, 1)]
+    if group <= 1:
+        return spread_out(wiring)
+    return scattered(wiring.pixels)[np.arange(wiring.pixels) // group]
 
 
 def sound(
@@ -88,7 +90,7 @@ class _PartialSounding:
         self._chain, self._noise = np.full(wiring.pixels, -1), np.zeros(wiring.pixels)
         self._powers = np.zeros(self._channel.shape[1:])  # the mean over the band
         self._heard = np.zeros_like(first.heard)
-        self._order = visiting_order(wiring.pixels, wiring.chains - self._anchored)
+        self._order = visiting_order(wiring, wiring.chains - self._anchored)
         self._shares = wiring.allowed / np.maximum(wiring.allowed.sum(axis=1, keepdims=True), 1)
         self._spoiled = np.zeros(wiring.pixels, np.bool_)  # failed as anchors
         self.waiting = wiring.live.copy()

@@ -53,7 +53,7 @@ def sound_unbroken(
 @lru_cache(maxsize=4)  # the same table every time, so that it is loaded once
 def _sets(wiring: Wiring, spread: bool) -> list[tuple[int, ...]]:
     sets, waiting = [first_set(wiring)], wiring.live.copy()
-    order = visiting_order(wiring.pixels, 1 if spread else wiring.chains)
+    order = visiting_order(wiring, 1 if spread else wiring.chains)
     waiting[list(sets[0])] = False
     while waiting.any():
         sets.append(wiring.heaviest(waiting * (1 + order)))
