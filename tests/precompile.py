@@ -23,7 +23,7 @@ def searching():
 
 def angles_and_sequences():
     """What no training for a rate needs."""
-    score(np.eye(2, dtype=complex), np.ones(2), np.ones(2), np.ones(1), np.ones(1), 1.0)
+    score(np.eye(2, dtype=complex), np.ones((2, 2), complex), 1, 1.0)
     marked = np.repeat(np.array([[1, 0.01, 1]], np.complex64), 100, axis=1)
     marked *= np.exp(1j * np.arange(300))  # a constant would be taken for a DC offset
     markers.find(marked, markers.Slots(100.0, 32, 1.0), 0)

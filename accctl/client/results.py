@@ -40,6 +40,16 @@ class Decision(_Map):
     subcarriers_hz: list[float] | None
     sinr_db_by_subcarrier: list[list[float]] | None
     angles_deg: list[float] | None
+    elevations_deg: list[float | None] | None
+    ranges_m: list[float | None] | None
+    # Only the angle objective's decisions have these.
+    least_ranges_m: list[float | None] | None
+    angle_errors_deg: list[float]
+    elevation_errors_deg: list[float | None] | None
+    range_errors_m: list[float | None] | None
+    angle_bounds_deg: list[float]
+    elevation_bounds_deg: list[float | None] | None
+    range_bounds_m: list[float | None] | None
     warnings: list[dict[str, str]]
     untested: list[str]
     reason: str

@@ -211,9 +211,9 @@ def test_the_compiled_score_against_the_definitions(count):
 
     steps = 1e-6 * np.eye(len(point))
     slopes = [np.linalg.solve(model(point), model(point + h) - model(point - h)) for h in steps]
-    likelihood, gradient, information, _ = score(
-        matrix, places, gains, point[:count], np.exp(point[count:-1]), np.exp(point[-1])
-    )
+    waves = gains[:, None] * np.exp(1j * np.outer(places, point[:count]) + point[count:-1] / 2)
+    waves = np.hstack([waves, 1j * places[:, None] * waves])
+    likelihood, gradient, information, _ = score(matrix, waves, count, np.exp(point[-1]))
     assert likelihood == pytest.approx(value(point))
     expected = [(value(point + h) - value(point - h)) / 2e-6 for h in steps]
     np.testing.assert_allclose(gradient, expected, atol=1e-6)

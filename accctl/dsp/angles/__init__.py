@@ -1,7 +1,7 @@
-"""Angles of arrival of far sources, on the lattice of an array's `Geometry`.
+"""Directions and ranges of sources, on an array of any `Geometry`.
 
-Pixel p hears a source at angle theta with phase +p * w, where w = 2 pi d sin(theta) and d is the
-spacing in wavelengths. The modules work in w, the source's spatial frequency in radians a pixel,
-which they call its `frequency`. Angles are in degrees from broadside, positive toward higher pixel
-numbers. Powers are linear, in the unit of the sample covariance.
+The modules work on a source's `place`: the D numbers from which a `Manifold` gives its wave. On a
+uniform line with far sources, that is the spatial frequency w = 2 pi d sin(theta) in radians a
+pixel, where d is the spacing in wavelengths, and pixel p hears the phase +p * w. A `Field` turns
+places into degrees and metres. Powers are linear, in the unit of the sample covariance.
 """

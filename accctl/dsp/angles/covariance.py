@@ -6,7 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from accctl.arrays import Complexes, Floats, Ints
-from accctl.geometry import steering
+from accctl.dsp.angles.manifold import Manifold, UniformLine
+
+_LINE = UniformLine()
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +21,7 @@ class SampleCovariance:
     snapshots: int
     unit: float = 1.0  # the amplitude that counts as 1, where dwells can be compared
     phase_error: float = 0.0  # that the calibration leaves on each row, in radians rms
+    manifold: Manifold = _LINE
 
     @cached_property
     def lags(self) -> Ints:
@@ -31,18 +34,24 @@ class SampleCovariance:
         return int(np.ptp(self.pixels))
 
     @cached_property
-    def packed(self) -> tuple[Complexes, Floats, Floats]:
-        """The matrix, the centred pixels and the gains, as compiled code takes them."""
-        matrix = np.array(self.matrix, np.complex128, order="C")
-        return matrix, centred(self.pixels), np.array(self.gains, np.float64)
+    def packed(self) -> Complexes:
+        """The matrix in one layout and type, since compiled code is compiled anew for each."""
+        return np.array(self.matrix, np.complex128, order="C")
+
+    @cached_property
+    def reach(self) -> Floats:
+        return self.manifold.reach(self.pixels)
+
+    def with_matrix(self, matrix: Complexes) -> "SampleCovariance":
+        return replace(self, matrix=matrix)
 
     def in_unit(self, unit: float) -> "SampleCovariance":
         """Rescaled, so that this amplitude counts as 1."""
         return replace(self, matrix=self.matrix * (self.unit / unit) ** 2, unit=unit)
 
-    def steering(self, frequencies: Floats) -> Complexes:
-        """(rows, sources): the steering vectors a(w), with the rows' gains."""
-        return lattice_steering(self.pixels, frequencies) * self.gains[:, None]
+    def steering(self, places: Floats) -> Complexes:
+        """(rows, sources): the steering vectors of (sources, D) places, with the rows' gains."""
+        return self.manifold.waves(self.pixels, places) * self.gains[:, None]
 
     def by_lag(self, matrix: Complexes) -> Complexes:
         """(aperture + 1,): the coefficients, from lag 0, of the spectrum a(w)^H matrix a(w)."""
@@ -55,14 +64,3 @@ class SampleCovariance:
         ahead = np.flatnonzero(self.lags >= 0)
         weights = np.outer(self.gains, self.gains).take(ahead).astype(np.complex128)
         return ahead, weights, (2 * self.lags.take(ahead)[:, None] + np.arange(2)).ravel()
-
-
-def lattice_steering(pixels: Ints, frequencies: Floats) -> Complexes:
-    """(..., rows, sources) for (..., rows) pixels, with phase 0 at their mean position."""
-    return steering(centred(pixels)[..., None], frequencies[None])
-
-
-def centred(pixels: Ints) -> Floats:
-    """(..., rows): each pixel's distance from the mean of its set, in pixels."""
-    places: Floats = pixels - np.add.reduce(pixels, -1, keepdims=True) / pixels.shape[-1]
-    return places

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from accctl.arrays import Bools, Complexes, Floats
-from accctl.dsp.angles import spectra
-from accctl.dsp.angles.covariance import SampleCovariance, centred
+from accctl.dsp.angles.covariance import SampleCovariance
+from accctl.dsp.angles.regions import Region
 from accctl.dsp.angles.survey import Survey, by_chance
 
 _PLANE = 0.97  # of a tone's power, along one direction, on a real array
@@ -18,6 +18,7 @@ class Directions:
 
     survey: Survey
     covariance: SampleCovariance
+    region: Region  # of that covariance alone
     turns: Complexes  # (rows,): from the survey's scale to the covariance's
     lenient: bool  # whether to allow for small errors of the array, and not only for noise
 
@@ -31,23 +32,23 @@ class Directions:
         return fitting
 
     def plane(self, amplitudes: Complexes, likely: Floats) -> Bools:
-        """(tones,): whether each is a plane wave. The `likely` spatial frequencies go first."""
+        """(tones,): whether each is the wave of some place. The `likely` places go first."""
         fitting = self.along(self._waves(likely), amplitudes)
         for number in np.flatnonzero(~fitting):
             tone = amplitudes[:, [number]]
-            turned = self.turns[:, None] * tone
-            beam = self.covariance.by_lag(turned @ turned.conj().T)
-            wave = self._waves(spectra.peaks(beam, -np.pi, np.pi, 1))
-            # With its slope, since the beamformer's peak is not the best fit.
-            near = np.column_stack([wave, wave * centred(self.covariance.pixels)[:, None]])
+            place = self.region.strongest(self.turns[:, None] * tone)
+            wave = self._waves(place)
+            # With its slopes, since the beamformer's peak is not the best fit.
+            slopes = self.covariance.manifold.slopes(self.covariance.pixels, place)[1]
+            near = np.column_stack([wave, *(wave * slopes)])
             white = self.survey.whitener
             left = tone - near @ np.linalg.lstsq(white @ near, white @ tone)[0]
             fits = self._within_noise(self.survey.strengths(left)) | self.along(wave, tone)
             fitting[number] = fits[0]
         return fitting
 
-    def _waves(self, frequencies: Floats) -> Complexes:
-        return self.covariance.steering(frequencies) / self.turns[:, None]
+    def _waves(self, places: Floats) -> Complexes:
+        return self.covariance.steering(places) / self.turns[:, None]
 
     def _within_noise(self, energies: Floats) -> Bools:
         return energies < 0.7 * by_chance(self.survey.rows)

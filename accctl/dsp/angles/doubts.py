@@ -5,11 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from accctl.arrays import Floats
-from accctl.dsp.angles.coarray import period
 from accctl.dsp.angles.covariance import SampleCovariance
-from accctl.dsp.angles.field import Field
-from accctl.dsp.angles.fisher import Sources, responses
-from accctl.dsp.angles.likelihood import Fit, more_evident
+from accctl.dsp.angles.fisher import Sources, inverted, responses
+from accctl.dsp.angles.likelihood import Fit, Search, more_evident
 from accctl.dsp.flags import Flag
 
 _COHERENT = 0.5  # the correlation of two sources
@@ -25,7 +23,7 @@ def shortfall(
     covariances: Sequence[SampleCovariance],
     fit: Fit,
     found: int,
-    limits: tuple[float, float],
+    region: Search,
     wanted: int | None,
     freedom: int,
 ) -> list[Flag]:
@@ -38,7 +36,7 @@ def shortfall(
     if (
         wanted
         and found
-        and (found < len(fit.sources.frequencies) or more_evident(covariances, fit, limits))
+        and (found < len(fit.sources.places) or more_evident(covariances, fit, region))
     ):
         words = (
             f"{found} of {wanted} sources gave a peak of their own: a weak one may be under a side "
@@ -54,26 +52,15 @@ def too_few(found: int, wanted: int | None) -> Flag:
 
 
 def doubts(
-    covariances: Sequence[SampleCovariance],
-    sources: Sources,
-    errors: Floats,
-    misfit: float,
-    field: Field,
+    covariances: Sequence[SampleCovariance], sources: Sources, spreads: Floats, misfit: float
 ) -> list[Flag]:
     """Warnings about a fit.
 
-    `errors` are the reported sources' standard deviations, in radians a pixel, and `misfit` is the
+    `spreads` are the (reported sources, D, D) covariances of the places, and `misfit` is the
     pixels' rms error in radians.
     """
-    flags, frequencies, slack = [], sources.frequencies[: len(errors)], 4 * errors
-    repeat, (low, high) = period(*(covariance.pixels for covariance in covariances)), field.limits
-    if ((frequencies + repeat - slack < high) | (frequencies - repeat + slack > low)).any():
-        words = "grating lobes: other angles in the field give the same samples on these pixels"
-        flags.append(Flag("ambiguous", f"{words}; those nearest its middle are given"))
-    if outside := int(((frequencies + slack < low) | (frequencies - slack > high)).sum()):
-        flags.append(Flag("outside-field", f"{outside} of the angles lie outside field_deg"))
-    order = np.argsort(frequencies)
-    if (np.diff(frequencies[order]) < 2 * (errors[order][1:] + errors[order][:-1])).any():
+    flags = []
+    if _overlapping(sources.places[: len(spreads)], spreads):
         words = "neighbouring angles overlap within their uncertainties, so some may be false"
         flags.append(Flag("unresolved", words))
     if _coherent(covariances[0], sources):
@@ -92,13 +79,21 @@ def doubts(
     return flags
 
 
+def _overlapping(places: Floats, spreads: Floats) -> bool:
+    """Whether two places meet within two deviations of each, on the line between them."""
+    gaps = places - places[:, None]
+    squares = np.abs(np.einsum("kmi,kij,kmj->km", gaps, inverted(spreads), gaps))
+    shares = 1 / np.sqrt(squares + 1e-300)
+    return bool(np.triu(2 * (shares + shares.T) > 1, 1).any())
+
+
 def _coherent(covariance: SampleCovariance, sources: Sources) -> bool:
-    count = len(sources.frequencies)
+    count = len(sources.places)
     if count < 2 or covariance.snapshots < count:  # so few snapshots cannot show them apart
         return count >= 2
     if count >= len(covariance.pixels):
         return False
-    columns = covariance.steering(sources.frequencies)
+    columns = covariance.steering(sources.places)
     if np.linalg.cond(columns) > 1e3:
         return False
     unmix = np.linalg.pinv(columns)
@@ -112,7 +107,7 @@ def _coherent(covariance: SampleCovariance, sources: Sources) -> bool:
 
 
 def _unexplained(covariance: SampleCovariance, sources: Sources) -> float:
-    left = covariance.matrix - responses(covariance.pixels, covariance.gains, sources)[1]
+    left = covariance.matrix - responses(covariance, sources)[1]
     between = ~np.eye(len(left), dtype=np.bool_)
     noise = covariance.matrix.trace().real ** 2 / max(covariance.snapshots, 1)
     excess = (np.abs(left[between]) ** 2).sum() - noise * (1 + 6 / len(left))

@@ -6,23 +6,25 @@ from dataclasses import dataclass
 import numpy as np
 
 from accctl.arrays import Complexes, Floats
-from accctl.dsp.angles import likelihood, sparse, spectra
-from accctl.dsp.angles.coarray import contiguous, hole_free, period
-from accctl.dsp.angles.covariance import SampleCovariance, centred
+from accctl.dsp.angles import likelihood, spectra
+from accctl.dsp.angles.coarray import contiguous
+from accctl.dsp.angles.covariance import SampleCovariance
 from accctl.dsp.angles.doubts import doubts, shortfall, too_few
-from accctl.dsp.angles.field import Field
-from accctl.dsp.angles.fisher import Sources, expected_information, variances
-from accctl.dsp.angles.likelihood import EVIDENCE, Fit
+from accctl.dsp.angles.field import Field, Located
+from accctl.dsp.angles.fisher import Sources, by_source, expected_information, inverted
+from accctl.dsp.angles.likelihood import Fit, merit
+from accctl.dsp.angles.manifold import turning
 from accctl.dsp.angles.misfit import fits, misfit, without_artefacts
+from accctl.dsp.angles.ranges import Estimates, Ranges, beyond_limits, ranges
+from accctl.dsp.angles.regions import Interval, Region, region
 from accctl.dsp.flags import Flag
 
-_MOST_UNCOUNTED = 64
 _SHARED = 3.0  # neighbours were calibrated in one dwell, so their errors do not average out
 
 
 @dataclass(frozen=True, eq=False)
 class Angles:
-    """Estimated sources. Each array is (sources,), in ascending order of angle."""
+    """Estimated sources. Each array is (sources,), in ascending order of azimuth."""
 
     angles_deg: Floats
     errors_deg: Floats  # one standard deviation
@@ -32,20 +34,21 @@ class Angles:
     flags: list[Flag]
     covariances: Sequence[SampleCovariance]
     fit: Fit
-    polynomial: Complexes  # of the spectrum
+    polynomial: Complexes | None  # of the spectrum, on a uniform line
+    elevations: Estimates | None = None  # in degrees
+    ranges: Ranges | None = None
 
 
 def estimate(
     covariance: SampleCovariance, field: Field, estimator: str, count: int | None
 ) -> Angles:
-    """`count` is the number of sources; without it, as many as are evident."""
-    if estimator == "ml":
+    """`count` is the number of sources; without it, as many as are evident.
+
+    The spectra are those of far sources on a uniform line, so elsewhere the estimator is "ml".
+    """
+    if estimator == "ml" or not field.on_lattice:
         return most_likely([covariance], field, count)
-    flags, lags, limits = (
-        [],
-        contiguous(covariance.pixels),
-        field.searched(period(covariance.pixels)),
-    )
+    flags, lags, searched = [], contiguous(covariance.pixels), Interval(field, [covariance])
     if estimator != "bartlett" and not lags:
         words = "no two pixels are neighbours, so there is no co-array; bartlett was used"
         estimator, flags = "bartlett", [Flag("no-coarray", words)]
@@ -54,7 +57,7 @@ def estimate(
         counted = most_likely([covariance], field, None)
         wanted = len(counted.angles_deg)
         flags += [flag for flag in counted.flags if flag.code == "too-few-freedoms"]
-    freedom = _freedom([covariance]) if estimator == "bartlett" else lags
+    freedom = searched.freedom if estimator == "bartlett" else lags
     most = min(wanted, freedom)
     if estimator == "coarray-music":
         polynomial = spectra.coarray_music(covariance, max(most, 1))
@@ -62,17 +65,17 @@ def estimate(
         polynomial = (spectra.bartlett if estimator == "bartlett" else spectra.coarray_bartlett)(
             covariance
         )
-    frequencies = spectra.peaks(polynomial, *limits, most)
+    places = spectra.peaks(polynomial, *searched.limits, most)[:, None]
     # The fit weeds out side lobes and noise peaks, and shows how far each peak is from the best.
-    fit = likelihood.refine([covariance], likelihood.start_at([covariance], frequencies), 8)
+    fit = likelihood.refine([covariance], likelihood.start_at([covariance], places), 8)
     fit, real = likelihood.prune([covariance], fit, most)
-    frequencies = frequencies[real]
-    if len(frequencies) == most > 1 and not fits([covariance], fit):
-        fit, real = likelihood.displace([covariance], fit, limits)
-        frequencies = frequencies[real]
+    places = places[real]
+    if len(places) == most > 1 and not fits([covariance], fit):
+        fit, real = likelihood.displace([covariance], fit, searched)
+        places = places[real]
     if all(flag.code != "too-few-freedoms" for flag in flags):
-        flags += shortfall([covariance], fit, len(frequencies), limits, wanted, freedom)
-    return _angles([covariance], field, fit, frequencies, estimator, flags, polynomial)
+        flags += shortfall([covariance], fit, len(places), searched, wanted, freedom)
+    return _angles([covariance], field, fit, flags, estimator, places, polynomial)
 
 
 def most_likely(
@@ -83,84 +86,67 @@ def most_likely(
 ) -> Angles:
     """The maximum-likelihood angles, from dwells on one scene that are scaled to one unit.
 
-    `count` is as in `estimate`. The search begins at `start`, or else at co-array MUSIC's peaks.
+    `count` is as in `estimate`. The search begins at `start`, if there is one.
     """
-    limits, freedom = (
-        field.searched(period(*(covariance.pixels for covariance in covariances))),
-        _freedom(covariances),
-    )
-    most = min(count or _MOST_UNCOUNTED, freedom)
+    searched = region(field, covariances)
+    fit, rivalled = searched.settled(best_fit(covariances, searched, count, start))
+    freedom = searched.freedom
+    if not count:
+        freedom = min(searched.most_uncounted, freedom, searched.countable)
+    flags = shortfall(covariances, fit, len(fit.sources.places), searched, count, freedom)
+    if rivalled:
+        words = f"{rivalled} of the angles would fit nearly as well elsewhere"
+        flags.append(Flag("ambiguous", words))
+    return _angles(covariances, field, fit, flags)
+
+
+def best_fit(
+    covariances: Sequence[SampleCovariance],
+    searched: Region,
+    count: int | None,
+    start: Sources | None = None,
+) -> Fit:
+    """The fit behind `most_likely`, before other lobes are tried."""
+    most, counted = min(count or searched.most_uncounted, searched.freedom), count is not None
     if start is None:
-        frequencies: Floats = np.empty(0)
-        if count and 0 < most <= contiguous(covariances[0].pixels):
-            frequencies = spectra.peaks(spectra.coarray_music(covariances[0], most), *limits, most)
-        start = likelihood.start_at(covariances, frequencies)
-    fit = likelihood.search(covariances, start, limits, most, counted=count is not None)
-    holes = not any(hole_free(covariance.pixels) for covariance in covariances)
-    if most and (holes or not fits(covariances, fit)):
-        fit = _search_again(covariances, fit, limits, most, counted=count is not None)
+        start = likelihood.start_at(covariances, searched.first_guess(most if count else 0))
+    fit = likelihood.search(covariances, start, searched, most, counted)
+    if most and (searched.misleading or not fits(covariances, fit)):
+        found = most if counted else min(most, len(fit.sources.places))
+        start = likelihood.start_at(covariances, searched.second_guess(found + 2))
+        other = likelihood.search(covariances, start, searched, most, counted)
+        fit = max(fit, other, key=merit)
     if count is None and not fits(covariances, fit):
         fit = without_artefacts(covariances, fit)
-    # A source may have been refined across the edge of the search, while its alias lies inside.
-    repeat, middle = period(*(covariance.pixels for covariance in covariances)), sum(limits) / 2
-    frequencies = (fit.sources.frequencies - middle + repeat / 2) % repeat + middle - repeat / 2
-    fit = fit._replace(sources=fit.sources._replace(frequencies=frequencies))
-    # Past the co-array's contiguous part, sources can be fitted but not reliably counted.
-    countable = max(
-        max(contiguous(covariance.pixels), len(covariance.pixels) - 1) for covariance in covariances
-    )
-    if len(covariances) > 1:  # each brings distances that the others lack
-        countable = max(countable, freedom // 4)
-    flags = shortfall(
-        covariances,
-        fit,
-        len(frequencies),
-        limits,
-        count,
-        freedom if count else min(most, countable),
-    )
-    if len(covariances) > 1 and (count := likelihood.rivalled(covariances, fit, limits)):
-        flags.append(Flag("ambiguous", f"{count} of the angles would fit nearly as well elsewhere"))
-    return _angles(covariances, field, fit, frequencies, "ml", flags, _ml_spectrum(covariances[0]))
+    return fit
 
 
-def _search_again(
-    covariances: Sequence[SampleCovariance],
-    fit: Fit,
-    limits: tuple[float, float],
-    most: int,
-    counted: bool,
-) -> Fit:
-    found = most if counted else min(most, len(fit.sources.frequencies))
-    start = likelihood.start_at(
-        covariances, sparse.likely_frequencies(covariances, limits, found + 2)
+def follow(covariance: SampleCovariance, field: Field, places: Floats, settled: bool) -> Angles:
+    """The nearest best fit to earlier places. If `settled`, they rule out these pixels' lobes."""
+    start, wanted = likelihood.start_at([covariance], places), len(places)
+    # A replay starts from the result instead, and must end on the same one.
+    fit = likelihood.refine([covariance], start, tolerance=0.02 if field.on_lattice else 1e-5)
+    fit, left = likelihood.prune([covariance], fit, wanted)
+    searched = (
+        Interval(field, [covariance], 2 * np.pi)
+        if field.on_lattice
+        else region(field, [covariance])
     )
-    other = likelihood.search(covariances, start, limits, most, counted)
-    return max(fit, other, key=lambda one: one.likelihood - EVIDENCE * len(one.sources.frequencies))
-
-
-def follow(covariance: SampleCovariance, field: Field, before: Angles) -> Angles:
-    """The nearest best fit to earlier angles, which settle any ambiguity of these pixels."""
-    start = likelihood.start_at([covariance], before.fit.sources.frequencies)
-    wanted = len(start.frequencies)
-    fit, left = likelihood.prune([covariance], likelihood.refine([covariance], start), wanted)
-    flags = shortfall([covariance], fit, len(left), field.searched(2 * np.pi), wanted, wanted)
-    found = _angles(
-        [covariance], field, fit, fit.sources.frequencies, "ml", flags, _ml_spectrum(covariance)
-    )
-    if all(flag.code != "ambiguous" for flag in before.flags):
+    flags = shortfall([covariance], fit, len(left), searched, wanted, wanted)
+    found = _angles([covariance], field, fit, flags)
+    if settled:
         found.flags[:] = [flag for flag in found.flags if flag.code != "ambiguous"]
     return found
 
 
 def refitted(found: Angles, field: Field, sources: Sources, count: int | None) -> Angles:
     """The best fit near these sources, on the same dwells, with no search for others."""
-    covariances = found.covariances
-    fit = likelihood.refine(covariances, sources)
-    frequencies, flags = fit.sources.frequencies, []
-    if len(frequencies) < (count or 1):
-        flags.append(too_few(len(frequencies), count))
-    return _angles(covariances, field, fit, frequencies, "ml", flags, _ml_spectrum(covariances[0]))
+    fit, flags = likelihood.refine(found.covariances, sources), []
+    if len(sources.places) < (count or 1):
+        flags.append(too_few(len(sources.places), count))
+    if not field.on_lattice:  # no later step looks for rivals
+        flags += [flag for flag in found.flags if flag.code == "ambiguous"][:1]
+    return _angles(found.covariances, field, fit, flags)
 
 
 def spectrum(found: Angles, field: Field, points: int = 721) -> tuple[Floats, Floats]:
@@ -168,14 +154,30 @@ def spectrum(found: Angles, field: Field, points: int = 721) -> tuple[Floats, Fl
 
     Each value is the greatest around its angle, so that no narrow peak falls between two.
     """
-    angles_deg = np.linspace(*field.limits_deg, points)
-    fine = np.linspace(*field.limits_deg, 9 * (points - 1) + 1)
-    size, _ = spectra.grid(4 * len(found.polynomial) + 1024, 0, 0)
-    values = spectra.on_grid(found.polynomial, size, field.lattice.frequencies(fine))
+    angles_deg = np.linspace(*field.azimuths_deg, points)
+    fine = np.linspace(*field.azimuths_deg, 9 * (points - 1) + 1)
+    if found.polynomial is None:
+        values = _cuts(found, field, fine[::3]).repeat(3)[1:-1]
+    else:
+        size, _ = spectra.grid(4 * len(found.polynomial) + 1024, 0, 0)
+        values = spectra.on_grid(found.polynomial, size, field.lattice.frequencies(fine))
     if found.estimator == "coarray-music":
         values = 1 / np.maximum(1 - values, 1e-8)
     values = np.pad(values, 4, "edge").reshape(points, 9).max(axis=1)
     return angles_deg, 10 * np.log10(np.maximum(values / max(values.max(), 1e-300), 1e-8))
+
+
+def _cuts(found: Angles, field: Field, azimuths_deg: Floats) -> Floats:
+    """The beamformer's greatest power at each azimuth, over the sources' elevations and ranges."""
+    covariance, power = found.covariances[0], np.zeros(len(azimuths_deg))
+    matrix = (covariance.matrix * np.outer(covariance.gains, covariance.gains)).astype(np.complex64)
+    through = field.located(found.fit.sources.places).values
+    for _, elevation_deg, nearness in through if len(through) else np.zeros((1, 3)):
+        values = np.column_stack(np.broadcast_arrays(azimuths_deg, elevation_deg, nearness))
+        waves = field.space.waves(covariance.pixels, field.places(values).astype(np.float32))
+        beams = np.vecdot(waves.T, (matrix @ waves).T) / np.vecdot(waves.T, waves.T)
+        power = np.maximum(power, beams.real)
+    return power
 
 
 def _ml_spectrum(covariance: SampleCovariance) -> Complexes:
@@ -184,48 +186,58 @@ def _ml_spectrum(covariance: SampleCovariance) -> Complexes:
     return spectra.coarray_bartlett(covariance) if whole else spectra.bartlett(covariance)
 
 
-def _freedom(covariances: Sequence[SampleCovariance]) -> int:
-    """The most sources that can be told apart: one for each distinct distance."""
-    return (
-        len(
-            np.unique(
-                np.concatenate([np.abs(covariance.lags).ravel() for covariance in covariances])
-            )
-        )
-        - 1
-    )
-
-
 def _angles(
     covariances: Sequence[SampleCovariance],
     field: Field,
     fit: Fit,
-    frequencies: Floats,
-    estimator: str,
     flags: list[Flag],
-    polynomial: Complexes,
+    estimator: str = "ml",
+    places: Floats | None = None,
+    polynomial: Complexes | None = None,
 ) -> Angles:
-    """`frequencies` are those of the first of the fit's sources, as the estimator has them."""
-    order, sources, count = np.argsort(frequencies), fit.sources, len(frequencies)
-    bounds, off = np.sqrt(variances(fit.information)[:count]), misfit(covariances, fit)
+    """`places` are those of the first of the fit's sources, where an estimator has its own."""
+    sources, off = fit.sources, misfit(covariances, fit)
+    places = sources.places if places is None else places
+    if polynomial is None and field.on_lattice:
+        polynomial = _ml_spectrum(covariances[0])
+    count = len(places)
+    least = by_source(inverted(fit.information), sources)[:count]
     # The best fit reaches the bound, and an estimator's distance from it is independent of that.
-    errors = np.hypot(
-        np.hypot(bounds, off.errors[:count]), frequencies - sources.frequencies[:count]
-    )
-    # Part of what a calibration leaves is a slope, which no residual shows.
-    lever = max(float(np.linalg.norm(centred(one.pixels))) for one in covariances)
-    errors = np.hypot(errors, _SHARED * covariances[0].phase_error / lever)
+    gaps = places - sources.places[:count]
+    spreads = least + off.doubts[:count] + gaps[:, :, None] * gaps[:, None]
+    if covariances[0].phase_error:
+        spreads += (_SHARED * covariances[0].phase_error) ** 2 * _leverage(covariances, places)
+    (values, errors), bounds = field.located(places, spreads), field.located(places, least).errors
+    order = np.lexsort([places[:, 0], values[:, 0]])
+    values, errors, bounds = values[order].T, errors[order].T, bounds[order].T
+    flags = flags + region(field, covariances).doubts(places, spreads)
+    distances = None
+    if field.range_m is not None:
+        distances = ranges(values[2], errors[2], bounds[2])
+        flags += beyond_limits(distances, field.range_m)
     return Angles(
-        field.lattice.angles_deg(frequencies)[order],
-        field.lattice.errors_deg(frequencies, errors)[order],
-        field.lattice.errors_deg(frequencies, bounds)[order],
+        values[0],
+        errors[0],
+        bounds[0],
         10 * np.log10(sources.powers / sources.noise)[order],
         estimator,
-        flags + doubts(covariances, sources, errors, off.size, field),
+        flags + doubts(covariances, sources, spreads, off.size),
         covariances,
         fit,
         polynomial,
+        Estimates(values[1], errors[1], bounds[1]) if field.has_elevations else None,
+        distances,
     )
+
+
+def _leverage(covariances: Sequence[SampleCovariance], places: Floats) -> Floats:
+    """(K, D, D): the places' covariance from phase errors of 1 radian, on the widest pixels.
+
+    Part of what a calibration leaves is a slope or a bend, which no residual shows.
+    """
+    levers = np.array([turning(one.manifold, one.pixels, places) for one in covariances])
+    levers *= np.array([len(one.pixels) for one in covariances])[:, None, None, None]
+    return inverted(levers[np.linalg.det(levers).argmax(axis=0), np.arange(len(places))])
 
 
 def rmse_deg(found: Floats, truth: Sequence[float] | Floats) -> float:
@@ -237,6 +249,21 @@ def rmse_deg(found: Floats, truth: Sequence[float] | Floats) -> float:
     return float(np.sqrt(np.mean(gaps**2)))
 
 
+def bounds(
+    pixel_sets: Sequence[Sequence[int]], field: Field, values: Floats, snr: Floats, snapshots: int
+) -> Located:
+    """With the Cramer-Rao bounds as errors, for one dwell on each pixel set.
+
+    `values` are those of a `Located`. `snr` is (sources,): a power ratio of one sample, as a mean
+    over all pixels.
+    """
+    places, everywhere = field.places(values), np.arange(len(field.geometry.positions_wavelengths))
+    sizes = (np.abs(field.manifold.waves(everywhere, places)) ** 2).mean(axis=0)
+    sources = Sources(places, snr / sizes, 1.0)
+    each = [expected_information(field.manifold, np.array(one), sources) for one in pixel_sets]
+    return field.located(places, by_source(inverted(snapshots * np.sum(each, 0)), sources))
+
+
 def bound_deg(
     pixel_sets: Sequence[Sequence[int]],
     field: Field,
@@ -244,13 +271,6 @@ def bound_deg(
     snr: Floats,
     snapshots: int,
 ) -> float:
-    """The root mean square of the Cramer-Rao bounds, with one dwell on each pixel set.
-
-    `angles_deg` and `snr` are (sources,). The SNR is a power ratio, of one sample on one pixel.
-    """
-    sources = Sources(field.lattice.frequencies(angles_deg), snr, 1.0)
-    matrix = snapshots * np.sum(
-        [expected_information(np.array(one), sources) for one in pixel_sets], 0
-    )
-    errors = field.lattice.errors_deg(sources.frequencies, np.sqrt(variances(matrix)[: len(snr)]))
-    return float(np.sqrt(np.mean(errors**2)))
+    """The root mean square of the azimuths' `bounds`, for far sources at elevation 0."""
+    errors = bounds(pixel_sets, field, np.outer(angles_deg, [1, 0, 0]), snr, snapshots).errors
+    return float(np.sqrt(np.mean(errors[:, 0] ** 2)))

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from accctl.arrays import Floats
-from accctl.dsp.angles.covariance import SampleCovariance, centred
-from accctl.dsp.angles.fisher import inverted, responses
+from accctl.dsp.angles.covariance import SampleCovariance
+from accctl.dsp.angles.fisher import by_source, derivatives, inverted, responses
 from accctl.dsp.angles.likelihood import Fit, prune, refine
 
 _BY_CHANCE = 4.5  # standard deviations
@@ -25,7 +25,7 @@ class Misfit(NamedTuple):
     """Errors of the pixels' gains and phases that would explain a fit's residual."""
 
     size: float  # the errors' root mean square, in radians or as a share of the gain
-    errors: Floats  # (sources,): the standard deviation that they add, in radians a pixel
+    doubts: Floats  # (sources, D, D): the covariance that they add to each place
 
 
 def fits(covariances: Sequence[SampleCovariance], fit: Fit) -> bool:
@@ -35,21 +35,20 @@ def fits(covariances: Sequence[SampleCovariance], fit: Fit) -> bool:
 
 def misfit(covariances: Sequence[SampleCovariance], fit: Fit) -> Misfit:
     """The errors that the residual shows; zero where it is within chance."""
-    count, noise = len(fit.sources.frequencies), fit.sources.noise
+    (count, size), noise = fit.sources.places.shape, fit.sources.noise
     if not count or not (excess := _excess(covariances, fit)):
-        return Misfit(0.0, np.zeros(count))
+        return Misfit(0.0, np.zeros((count, size, size)))
     # Errors of variance v give an excess of linear * v + square * v^2, and pull on the gradient.
     linear, square, pulls = 0.0, 0.0, np.zeros_like(fit.information)
     for covariance in covariances:
-        columns, model = responses(covariance.pixels, covariance.gains, fit.sources)
+        columns, model = responses(covariance, fit.sources)
         inverse, signal = np.linalg.inv(model), columns @ columns.conj().T
-        white, slopes = (
-            inverse @ columns,
-            inverse @ (1j * centred(covariance.pixels)[:, None] * columns),
-        )
-        by_frequency = (signal @ slopes) * white.conj() + (signal @ white) * slopes.conj()
+        both = derivatives(covariance.manifold, covariance.pixels, covariance.gains, fit.sources)
+        white, slopes = inverse @ columns, inverse @ both[:, count:]
+        each = np.tile(white, size)
+        by_place = (signal @ slopes) * each.conj() + (signal @ each) * slopes.conj()
         by_noise = noise * (signal @ inverse @ inverse).diagonal()
-        parts = np.column_stack([by_frequency, (signal @ white) * white.conj(), by_noise])
+        parts = np.column_stack([by_place, (signal @ white) * white.conj(), by_noise])
         pulls += 2 * covariance.snapshots**2 * (parts.conj().T @ parts).real
         weights = inverse.diagonal().real
         linear += (
@@ -60,8 +59,8 @@ def misfit(covariances: Sequence[SampleCovariance], fit: Fit) -> Misfit:
     linear = max(linear - float(np.trace(bound @ pulls)), 0.05 * linear)  # the fit takes some up
     variance = 2 * excess / (linear + np.sqrt(linear**2 + 4 * square * excess))
     # Doubled, since the errors may lie in the phases alone.
-    errors = np.sqrt(2 * variance * np.abs((bound @ pulls @ bound).diagonal()[:count]))
-    return Misfit(float(np.sqrt(variance)), errors)
+    doubts = 2 * variance * by_source(bound @ pulls @ bound, fit.sources)
+    return Misfit(float(np.sqrt(variance)), doubts)
 
 
 def without_artefacts(covariances: Sequence[SampleCovariance], fit: Fit) -> Fit:
@@ -70,7 +69,7 @@ def without_artefacts(covariances: Sequence[SampleCovariance], fit: Fit) -> Fit:
     Errors of the array add no eigenvalue to the covariance, and a source does. Coherent sources
     share one, so as many are kept as it takes to span the signal.
     """
-    for count in range(max(1, *map(_rank, covariances)), len(fit.sources.frequencies)):
+    for count in range(max(1, *map(_rank, covariances)), len(fit.sources.places)):
         fewer, _ = prune(covariances, fit, count)
         if max(_outside(covariance, fewer) for covariance in covariances) <= _LEFT_OVER:
             return fewer
@@ -92,7 +91,7 @@ def _excess(covariances: Sequence[SampleCovariance], fit: Fit) -> float:
     for covariance in covariances:
         rows, model = (
             len(covariance.pixels),
-            responses(covariance.pixels, covariance.gains, fit.sources)[1],
+            responses(covariance, fit.sources)[1],
         )
         left = np.linalg.solve(model, covariance.matrix) - np.eye(rows)
         excess += covariance.snapshots * float((left * left.T).sum().real) - rows**2
@@ -115,6 +114,6 @@ def _outside(covariance: SampleCovariance, fit: Fit) -> float:
     values = np.linalg.eigvalsh(covariance.matrix)
     noise = values[: len(values) - min(_rank(covariance), len(values) - 1)].mean()
     signal = covariance.matrix - noise * np.eye(len(values))
-    columns = covariance.steering(fit.sources.frequencies)
+    columns = covariance.steering(fit.sources.places)
     inside = (np.linalg.pinv(columns) @ signal @ columns).trace().real
     return float(1 - inside / max(signal.trace().real, 1e-300))

@@ -9,7 +9,7 @@ import numpy as np
 from accctl.arrays import Floats
 from accctl.dsp.angles.covariance import SampleCovariance
 from accctl.dsp.angles.fisher import Sources, responses
-from accctl.dsp.angles.likelihood import EVIDENCE, Fit, refine
+from accctl.dsp.angles.likelihood import EVIDENCE, Fit, merit, refine
 
 _ROUNDS = 4
 
@@ -20,11 +20,6 @@ class Levelled(NamedTuple):
     covariances: list[SampleCovariance]
     fit: Fit
     merit: float  # compares with `merit` of a fit to the covariances as they were
-
-
-def merit(fit: Fit) -> float:
-    """The log-likelihood, less the price of the sources."""
-    return fit.likelihood - EVIDENCE * len(fit.sources.frequencies)
 
 
 def levelled(covariances: Sequence[SampleCovariance], sources: Sources) -> Levelled | None:
@@ -47,7 +42,7 @@ def levelled(covariances: Sequence[SampleCovariance], sources: Sources) -> Level
 
 def _step(covariance: SampleCovariance, sources: Sources) -> tuple[Floats, float]:
     """Fisher scoring: (rows,) factors on the noise, and about the log-likelihood that they add."""
-    inverse = np.linalg.inv(responses(covariance.pixels, covariance.gains, sources)[1])
+    inverse = np.linalg.inv(responses(covariance, sources)[1])
     gradient = sources.noise * (inverse @ covariance.matrix @ inverse - inverse).diagonal().real
     information = np.abs(sources.noise * inverse) ** 2 + 1e-3 * np.eye(len(inverse))
     move = np.linalg.solve(information, gradient)

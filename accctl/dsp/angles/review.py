@@ -5,14 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from accctl.arrays import Complexes
-from accctl.dsp.angles import likelihood
-from accctl.dsp.angles.coarray import period
 from accctl.dsp.angles.estimators import Angles, most_likely, refitted
 from accctl.dsp.angles.field import Field
 from accctl.dsp.angles.ghosts import ghosts
-from accctl.dsp.angles.likelihood import EVIDENCE
+from accctl.dsp.angles.likelihood import EVIDENCE, merit
 from accctl.dsp.angles.misfit import fits, misfit, signals
-from accctl.dsp.angles.noise import levelled, merit
+from accctl.dsp.angles.noise import levelled
+from accctl.dsp.angles.regions import Interval
 from accctl.dsp.flags import Flag
 
 _MOST_FURTHER = 3
@@ -48,7 +47,7 @@ def review(found: Angles, field: Field, count: int | None, samples: Complexes) -
         elif more is not found and not ghosts(more.covariances[-1], more.fit.sources, samples):
             flags.append(_more_sources(found, more))
     if made := ghosts(found.covariances[-1], found.fit.sources, samples):
-        angles_deg = field.lattice.angles_deg(found.fit.sources.frequencies)
+        angles_deg = field.located(found.fit.sources.places).values[:, 0]
         for number, code in made.items():
             words = f"left out a signal at {angles_deg[number]:.1f} degrees, which looks like "
             flags.append(Flag(code, words + _GHOSTS[code]))
@@ -65,9 +64,11 @@ def _has(found: Angles, code: str) -> bool:
 
 def _on_side_lobes(found: Angles, field: Field) -> bool:
     """Whether the fit had to leave one of a spectrum's peaks far behind."""
-    fitted = np.sort(found.fit.sources.frequencies[: len(found.angles_deg)])
+    if found.estimator == "ml":
+        return False
+    fitted = np.sort(found.fit.sources.places[: len(found.angles_deg), 0])
     gaps = np.abs(field.lattice.frequencies(found.angles_deg) - fitted)
-    return found.estimator != "ml" and bool((gaps > 1 / found.covariances[0].aperture).any())
+    return bool((gaps > 1 / found.covariances[0].aperture).any())
 
 
 def _recounted(found: Angles, field: Field) -> Angles:
@@ -82,7 +83,7 @@ def _recounted(found: Angles, field: Field) -> Angles:
 def _likeliest(found: Angles, field: Field, count: int | None) -> Angles:
     """The likelihood's angles, where a spectrum's peaks are not the sources."""
     covariances, reported = found.covariances, len(found.angles_deg)
-    whole = reported == len(found.fit.sources.frequencies)
+    whole = reported == len(found.fit.sources.places)
     if found.estimator == "ml" or _has(found, "too-few-freedoms"):
         return found
     if whole and reported == (count or reported) and fits(covariances, found.fit):
@@ -119,7 +120,7 @@ def _with_further(found: Angles, field: Field) -> Angles:
     if fits(covariances, found.fit) or not len(found.angles_deg):
         return found
     # Errors of the array add no eigenvalue, so they cannot pass for further sources here.
-    most, known = signals(covariances), len(found.fit.sources.frequencies)
+    most, known = signals(covariances), len(found.fit.sources.places)
     last = known + _MOST_FURTHER if most is None else min(known + _MOST_FURTHER, most)
 
     def explains(other: Angles) -> bool:
@@ -165,10 +166,10 @@ def _unexplained(found: Angles) -> list[Flag]:
 
 
 def _rivals(found: Angles, field: Field) -> list[Flag]:
-    if _has(found, "ambiguous") or len(found.covariances) > 1:  # `most_likely` has looked
+    looked = len(found.covariances) > 1 or not field.on_lattice  # in `most_likely`
+    if looked or _has(found, "ambiguous"):
         return []
-    limits = field.searched(period(found.covariances[0].pixels))
-    if not (count := likelihood.rivalled(found.covariances, found.fit, limits)):
+    if not (count := Interval(field, found.covariances).rivalled(found.fit)):
         return []
     words = (
         f"{count} of the angles would fit nearly as well on another lobe of these pixels; use "

@@ -14,28 +14,18 @@ from accctl.dsp.jit import compiled
 
 @compiled
 def score(
-    matrix: Complexes,
-    places: Floats,
-    gains: Floats,
-    frequencies: Floats,
-    powers: Floats,
-    noise: float,
+    matrix: Complexes, waves: Complexes, count: int, noise: float
 ) -> tuple[float, Floats, Floats, Floats]:
-    """The log-likelihood, its (2K + 1,) gradient, the information, and each (K,) p a^H R^-1 a.
+    """The log-likelihood, its (U,) gradient, the information, and each (K,) p a^H R^-1 a.
 
-    `matrix` is the (rows, rows) sample covariance S, and `places` are the rows' centred pixels.
+    `matrix` is the (rows, rows) sample covariance S. `waves` are the `derivatives` of K = `count`
+    sources.
     """
-    rows, count = len(places), len(frequencies)
-    waves = np.empty((rows, 2 * count), np.complex128)  # each a sqrt(p), and then their slopes
-    for n in range(rows):
-        for k in range(count):
-            phase, size = places[n] * frequencies[k], gains[n] * math.sqrt(powers[k])
-            waves[n, k] = complex(size * math.cos(phase), size * math.sin(phase))
-            waves[n, count + k] = 1j * places[n] * waves[n, k]
+    rows, last = waves.shape
     inverse, log_determinant = _inverse(waves, count, noise)
     white, ratio = _inner(inverse, waves), _inner(inverse, matrix)
     gram, heard = _inner(waves, white), _inner(matrix, white)
-    last, likelihood, shares = 2 * count, -log_determinant, np.empty(count)
+    powers, likelihood, shares = last - count, -log_determinant, np.empty(count)
     gradient, information = np.zeros(last + 1), np.zeros((last + 1, last + 1))
     for n in range(rows):
         likelihood -= ratio[n, n].real
@@ -44,20 +34,26 @@ def score(
             gradient[last] += noise * _real(inverse[n, m], ratio[n, m])
             information[last, last] += noise * noise * _real(inverse[n, m], inverse[n, m])
     for k in range(count):
-        shares[k], other = gram[k, k].real, count + k
-        gradient[k], gradient[other] = -2 * gram[other, k].real, -shares[k]
+        shares[k], power = gram[k, k].real, powers + k
+        gradient[power] = -shares[k]
         for n in range(rows):
-            gradient[k] += 2 * _real(white[n, other], heard[n, k])
-            gradient[other] += _real(white[n, k], heard[n, k])
-            information[last, k] += 2 * noise * _real(white[n, other], white[n, k])
-            information[last, other] += noise * _real(white[n, k], white[n, k])
-        information[k, last] = information[last, k]
-        information[other, last] = information[last, other]
+            gradient[power] += _real(white[n, k], heard[n, k])
+            information[last, power] += noise * _real(white[n, k], white[n, k])
+        information[power, last] = information[last, power]
         for m in range(count):
-            plain, mixed, double = gram[m, k], gram[other, m], gram[other, count + m]
-            information[k, m] = 2 * (double * plain + mixed * gram[count + m, k]).real
-            information[k, count + m] = information[count + m, k] = 2 * (mixed * plain).real
-            information[other, count + m] = _real(plain, plain)
+            information[power, powers + m] = _real(gram[m, k], gram[m, k])
+    for i in range(powers):
+        k, slope = i % count, count + i
+        gradient[i] = -2 * gram[slope, k].real
+        for n in range(rows):
+            gradient[i] += 2 * _real(white[n, slope], heard[n, k])
+            information[last, i] += 2 * noise * _real(white[n, slope], white[n, k])
+        information[i, last] = information[last, i]
+        for j in range(powers):
+            m = j % count
+            plain, mixed, double = gram[m, k], gram[slope, m], gram[slope, count + j]
+            information[i, j] = 2 * (double * plain + mixed * gram[count + j, k]).real
+            information[i, powers + m] = information[powers + m, i] = 2 * (mixed * plain).real
     return likelihood, gradient, information, shares
 
 

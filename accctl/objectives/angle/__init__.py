@@ -16,6 +16,14 @@ def _build(config: "BenchConfig", radio: Radio) -> "Objective[Any]":
     return AngleObjective.of(config, radio)
 
 
-_KEYS = ("angles", "sim.angles_deg", "sim.random_angles", "sim.source_snr_db", "sim.source_range_m")
+_KEYS = (
+    "angles",
+    "sim.angles_deg",
+    "sim.random_angles",
+    "sim.source_snr_db",
+    "sim.source_range_m",
+    "sim.elevations_deg",
+    "sim.echoes",
+)
 
 ANGLE = ObjectiveKind(_build, pilots=False, display=AngleDisplay(), keys=_KEYS)

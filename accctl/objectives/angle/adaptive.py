@@ -1,90 +1,80 @@
 """Angle training that needs no true angles.
 
-A hole-free array gives unambiguous angles. Every shape is then scored by its Cramer-Rao bound at
-those angles, the best one whose lobes they can tell apart is measured, and all dwells are fitted
-together.
+Pixels close together give unambiguous places. Every candidate set is then scored by its Cramer-Rao
+bound at those places, the best one whose lobes they can tell apart is measured, and all dwells are
+fitted together.
 """
 
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from accctl.arrays import Floats, Ints
-from accctl.codebook.wiring import Wiring
-from accctl.dsp.angles.coarray import hole_free, lag_counts
+from accctl.arrays import Bools, Floats, Ints
 from accctl.dsp.angles.estimators import Angles
-from accctl.dsp.angles.fisher import expected_information, variances
+from accctl.dsp.angles.field import Field
+from accctl.dsp.angles.fisher import by_source, expected_information, inverted, variances
+from accctl.dsp.angles.manifold import turning
+from accctl.objectives.angle.shapes import candidates
 from accctl.training.strategy import Choice, Problem, Training, probe
 
 if TYPE_CHECKING:
     from accctl.objectives.angle.objective import AngleMeasurement, AngleObjective
 
-_MOST_DWELLS = 3
-_MOST_SHAPES = 400  # scored; a larger codebook is thinned evenly
 _SURE = 8  # standard deviations between a source and the nearest lobe that could be taken for it
+_SAFE = 0.3  # radians rms, by which the doubt of a place may spread the phases of the next pixels
 
 
-def dwells(problem: Problem[Any]) -> tuple[int, int]:
-    return 2, _MOST_DWELLS
+def dwells(field: Field, problem: Problem[Any]) -> tuple[int, int]:
+    return 2, 3 if field.on_lattice else 5
 
 
 def run(objective: "AngleObjective", problem: Problem[Any]) -> Training["AngleMeasurement"]:
-    shapes = _placed(problem)
-    first = max(shapes, key=lambda pixels: (hole_free(pixels), -_side_lobe(pixels)))
-    shapes = shapes[:: len(shapes) // _MOST_SHAPES + 1]
-    pixels, unambiguous = tuple(first.tolist()), hole_free(first) > 0
+    field = objective.field
+    shapes, first, unambiguous = candidates(problem, field)
+    pixels = tuple(first.tolist())
     seen: list[AngleMeasurement] = [(yield from probe(pixels, "check"))]
-    result = objective.jointly(seen, None)
-    while len(seen) < _MOST_DWELLS and len(result.found.angles_deg):
+    result = objective.jointly(seen, None) if field.on_lattice else seen[0]
+    while len(seen) < dwells(field, problem)[1] and len(result.found.angles_deg):
         if not unambiguous and len(shapes) > 1:  # only a new shape can expose a wrong lobe
             shapes = shapes[(shapes != pixels).any(axis=1)]
-        chosen, held_back = _next_shape(shapes, result.found, objective.samples)
+        chosen, held_back = _next_shape(shapes, result.found, field, objective.samples)
         pixels, count = tuple(shapes[chosen].tolist()), len(result.found.angles_deg)
-        seen.append((yield from probe(pixels, "check")))
+        with objective.expecting(result.found):
+            seen.append((yield from probe(pixels, "check")))
         result = objective.jointly(seen, result.found)
-        if unambiguous and not held_back and len(result.found.angles_deg) == count:
+        sure = unambiguous if field.on_lattice else _unrivalled(result.found)
+        if sure and not held_back and len(result.found.angles_deg) == count:
             break
     return Choice(pixels, result)
 
 
-def _placed(problem: Problem[Any]) -> Ints:
-    """Each shape at its routable offset nearest the middle; for far sources any would do."""
-    placed = []
-    for start, stop in zip(problem.codebook.starts, problem.codebook.starts[1:], strict=False):
-        offsets = np.flatnonzero(problem.routable[start:stop])
-        if len(offsets):
-            middle = int(offsets[np.abs(offsets - (stop - start - 1) / 2).argmin()])
-            placed.append(problem.codebook[start + middle].pixels)
-    if not problem.wiring.wired.all():
-        placed += _irregular(problem.wiring)
-    return np.array(placed)
+def _unrivalled(found: Angles) -> bool:
+    return all(flag.code not in ("ambiguous", "unresolved") for flag in found.flags)
 
 
-def _irregular(wiring: Wiring) -> list[tuple[int, ...]]:
-    """Sets of many widths. Fixed wiring leaves mostly codewords with grating lobes."""
-    rng, places = np.random.default_rng(0), np.arange(wiring.pixels) - wiring.pixels / 2
-    widths = np.geomspace(min(2 * wiring.chains, wiring.pixels), wiring.pixels, 8).repeat(6)
-    sets = [
-        wiring.heaviest(rng.random(wiring.pixels) + (np.abs(places) <= width / 2))
-        for width in widths
-    ]
-    return list(dict.fromkeys(sets))
-
-
-def _next_shape(shapes: Ints, found: Angles, snapshots: int) -> tuple[int, bool]:
+def _next_shape(shapes: Ints, found: Angles, field: Field, snapshots: int) -> tuple[int, bool]:
     """The safe shape with the lowest bound, and whether a much better one was not safe."""
     sources, known = found.fit.sources, found.fit.information
-    count = len(sources.frequencies)
-    added = snapshots * expected_information(shapes, sources)
-    bounds: Floats = variances(known + added)[:, :count].mean(axis=1)
-    doubt = np.sqrt(variances(known)[:count].max())
-    safe = 2 * np.pi / np.ptp(shapes, axis=1) >= _SURE * doubt  # no lobe is nearer than that
+    added = snapshots * expected_information(field.manifold, shapes, sources)
+    each = variances(known + added)[:, : sources.places.size]
+    # The numbers of a place have different units, so their variances are multiplied.
+    each = each.reshape(len(shapes), field.manifold.size, -1).mean(axis=2)
+    bounds: Floats = each.prod(axis=1) ** (1 / field.manifold.size)
+    safe, risks = _safe(shapes, found, field)
     if not safe.any():
-        return int(np.ptp(shapes, axis=1).argmin()), True
+        return int(risks.argmin()), True
     best = int(np.where(safe, bounds, np.inf).argmin())
     return best, bool(bounds.min() < 0.7 * bounds[best])
 
 
-def _side_lobe(pixels: Ints) -> float:
-    """The energy of the beam pattern's side lobes, which is least when no distance repeats."""
-    return float((lag_counts(pixels)[1:] ** 2).sum())
+def _safe(shapes: Ints, found: Angles, field: Field) -> tuple[Bools, Floats]:
+    """Whether the places are known well enough to pick each shape's right lobe, and the risks."""
+    sources = found.fit.sources
+    doubts = by_source(inverted(found.fit.information), sources)
+    if field.on_lattice:
+        widths = np.ptp(shapes, axis=1).astype(np.float64)  # no lobe is nearer than 2 pi / width
+        return 2 * np.pi / widths >= _SURE * np.sqrt(doubts.max()), widths
+    squares = (turning(field.manifold, shapes, sources.places) * doubts).sum(axis=(2, 3))
+    # A source that no set is safe for must not hold the others back: it may be false.
+    risks = np.sqrt(np.abs(squares) / np.maximum(2 * squares.min(axis=0) / _SAFE**2, 1)).max(axis=1)
+    return risks <= _SAFE, risks

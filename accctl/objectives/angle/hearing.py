@@ -10,6 +10,9 @@ from accctl.dsp.angles.cleaning import Cleaned, Lines, can_clean, clean, near
 from accctl.dsp.angles.covariance import SampleCovariance
 from accctl.dsp.angles.directions import Directions
 from accctl.dsp.angles.estimators import Angles
+from accctl.dsp.angles.field import Field
+from accctl.dsp.angles.fisher import responses
+from accctl.dsp.angles.regions import region
 from accctl.dsp.flags import Flag
 from accctl.dsp.gains import Gains
 
@@ -35,6 +38,7 @@ class Hearing:
     peaks: Floats
     pixels: Ints
     chains: Ints
+    view: Field
     gains: Gains | None
     own: Lines | None  # on these rows and in their scales; None until the receiver was heard alone
     can_listen: bool  # whether a doubt about a tone can still be settled with every pixel open
@@ -108,14 +112,16 @@ class Hearing:
         if not open_question.any():
             return survey.lines, open_question, open_question
         tones, amplitudes = cleaned.lines()
-        directions = Directions(survey, covariance, turns, lenient=not self.can_listen)
+        directions = Directions(
+            survey, covariance, region(self.view, [covariance]), turns, lenient=not self.can_listen
+        )
         # A bench's calibration, or a capture's, changes what is alike on all chains.
         ahead = directions.along(
             np.column_stack([1 / self.peaks, covariance.gains / turns]), amplitudes
         )
         astray = ~ahead
         if survey.rows >= max(_FEWEST_ROWS, len(tones) + 2) or not self.can_listen:
-            astray &= ~directions.plane(amplitudes, found.fit.sources.frequencies)
+            astray &= ~directions.plane(amplitudes, found.fit.sources.places)
         return tones, ahead & open_question, astray & open_question
 
     def _cleaned(self, cleaned: Cleaned) -> tuple[Heard, Complexes]:
@@ -145,19 +151,35 @@ class Hearing:
             errors = self.gains.of(self.pixels.tolist(), self.chains.tolist())
             noise = self.gains.noise[self.chains]
             turns, gains = turns * np.exp(-1j * np.angle(errors)) / noise, np.abs(errors) / noise
-        elif count >= 100:
-            # Far sources give every pixel the same power, so a clear difference is the chains' own.
-            powers = np.maximum(matrix.diagonal().real * np.abs(turns) ** 2, 1e-300)
-            if np.abs(np.log(powers / np.median(powers))).max() > 6 / np.sqrt(count):
-                turns = turns / np.sqrt(powers)
+        expected: Floats = np.ones(len(matrix))
+        can_level = self.gains is None and count >= 100
+        # Far sources give every pixel the same power, so a clear difference is the chains' own.
+        # What near ones give must first be fitted.
+        if self.view.range_m is not None:
+            found = self.find(self._covariance(matrix, turns, gains, count))
+            expected = responses(found.covariances[-1], found.fit.sources)[1].diagonal().real
+        shares = np.maximum(matrix.diagonal().real * np.abs(turns) ** 2, 1e-300) / expected
+        if can_level and np.abs(np.log(shares / np.median(shares))).max() > 6 / np.sqrt(count):
+            turns = turns / np.sqrt(shares if self.view.range_m is None else shares / shares.mean())
+            found = self.find(self._covariance(matrix, turns, gains, count))
+        elif self.view.range_m is None:
+            found = self.find(self._covariance(matrix, turns, gains, count))
+        excerpt = (samples[:, -_EXCERPT:] * turns[:, None]).astype(np.complex64)
+        return Heard(found, excerpt), turns
+
+    def _covariance(
+        self, matrix: Complexes, turns: Complexes, gains: Floats, count: int
+    ) -> SampleCovariance:
         matrix = matrix * np.outer(turns, turns.conj())
         level = max(float(matrix.diagonal().real.mean()), 1e-300)
-        # Sets with known, unequal gains hear unequal power; others are taken to hear the same.
-        unit = 1.0 if self.gains is None else peak * level**0.5
+        # Sets hear unequal power from near sources, and with known, unequal gains. Others are
+        # taken to hear the same.
+        alike = self.gains is None and self.view.range_m is None
+        unit = 1.0 if alike else float(self.peaks.max()) * level**0.5
         error = 0.0 if self.gains is None else self.gains.phase_error
-        covariance = SampleCovariance(matrix / level, self.pixels, gains, count, unit, error)
-        excerpt = (samples[:, -_EXCERPT:] * turns[:, None]).astype(np.complex64)
-        return Heard(self.find(covariance), excerpt), turns
+        return SampleCovariance(
+            matrix / level, self.pixels, gains, count, unit, error, self.view.manifold
+        )
 
 
 def _tones(frequencies: Floats) -> str:

@@ -1,6 +1,7 @@
 """The angle objective."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
@@ -13,7 +14,6 @@ from accctl.dsp.angles.cleaning import Lines, on_rows, receiver_lines
 from accctl.dsp.angles.covariance import SampleCovariance
 from accctl.dsp.angles.estimators import (
     Angles,
-    bound_deg,
     estimate,
     follow,
     most_likely,
@@ -27,16 +27,23 @@ from accctl.dsp.health import screen
 from accctl.dsp.phases import change
 from accctl.dsp.snapshot import Snapshot
 from accctl.errors import InputError
+from accctl.geometry import Geometry
 from accctl.objectives import Radio
 from accctl.objectives.angle import adaptive
 from accctl.objectives.angle.agreement import among_pixels, overturned, with_beacons
 from accctl.objectives.angle.hearing import Heard, Hearing
+from accctl.objectives.angle.results import (
+    against_truth,
+    recorded_places,
+    rms_deg,
+    source_keys,
+    whereabouts,
+)
 from accctl.training.fixed import FIXED
 from accctl.training.objective import Objective, Truth
 from accctl.training.scan import SCANS
 from accctl.training.strategy import Choice, Problem, Strategy, Training
 
-_NO_ANGLE_DEG = 90.0  # the error that stands for a dwell that found nothing
 _NEEDS_BEACONS = (
     "trains on the error against known angles: list them as beacons_deg under [angles], or use "
     "the adaptive strategy, which needs none"
@@ -55,6 +62,12 @@ class AngleMeasurement:
     left_out: list[str]
 
 
+def field_of(geometry: Geometry, keys: AnglesSection) -> Field:
+    field = Field(geometry, keys.field_deg, keys.elevation_deg, keys.range_m)
+    assert field.manifold.size  # an array that cannot tell azimuths is refused here
+    return field
+
+
 class AngleObjective(Objective[AngleMeasurement]):
     """The error against beacons if there are any, and otherwise the stated uncertainty."""
 
@@ -71,19 +84,30 @@ class AngleObjective(Objective[AngleMeasurement]):
         )
         self._own: Lines | None = None  # by chain, once this training has heard the receiver alone
         self._training = False
+        self._expected: Floats | None = None  # the places that the next dwell starts from
+        if not field.on_lattice:
+            self.compute_s = 1e-2 if field.range_m is None else 3e-2
 
     @classmethod
     def of(cls, config: BenchConfig, radio: Radio) -> "AngleObjective":
         array, keys = config.array, config.angles
         if array.chains < 2:
             raise InputError("angles need at least 2 chains")
-        return cls(Field(array.geometry, keys.field_deg), keys, radio.full_scale)
+        return cls(field_of(array.geometry, keys), keys, radio.full_scale)
 
     @cached_property
     def strategies(self) -> Mapping[str, Strategy]:
         refusal = None if self.beacons_deg else _NEEDS_BEACONS
         scans = {name: replace(one, refusal=refusal) for name, one in SCANS.items()}
-        known = FIXED | scans | {"adaptive": Strategy(partial(adaptive.run, self), adaptive.dwells)}
+        known = (
+            FIXED
+            | scans
+            | {
+                "adaptive": Strategy(
+                    partial(adaptive.run, self), partial(adaptive.dwells, self.field)
+                )
+            }
+        )
         return {
             name: replace(one, run=partial(self._with_review, one)) for name, one in known.items()
         }
@@ -97,20 +121,25 @@ class AngleObjective(Objective[AngleMeasurement]):
 
         def find(covariance: SampleCovariance) -> Angles:
             if before and before.found.estimator == "ml" and len(before.found.angles_deg):
-                return follow(covariance, self.field, before.found)
+                settled = all(flag.code != "ambiguous" for flag in before.found.flags)
+                return follow(covariance, self.field, before.found.fit.sources.places, settled)
+            if self._expected is not None and len(self._expected):
+                return follow(covariance, self.field, self._expected, settled=True)
             return estimate(covariance, self.field, self.estimator, self.sources)
 
         if len(rows) < 2:  # nothing to compare: pure noise shows no source
             noise = np.eye(2, dtype=np.complex128)
-            heard = Heard(
-                find(SampleCovariance(noise, np.arange(2), np.ones(2), samples.shape[1])), noise
+            nothing = SampleCovariance(
+                noise, np.arange(2), np.ones(2), samples.shape[1], manifold=self.field.manifold
             )
+            heard = Heard(find(nothing), noise)
         else:
             heard = Hearing(
                 clean.samples,
                 clean.peaks[rows],
                 np.array(snapshot.pixels)[rows],
                 chains[rows],
+                self.field,
                 self.gains,
                 self._own and on_rows(self._own, chains[rows], clean.peaks[rows]),
                 self._training and self._own is None,
@@ -132,7 +161,20 @@ class AngleObjective(Objective[AngleMeasurement]):
         )
 
     def begin(self) -> None:
-        self._own, self._training = None, True
+        self._own, self._training, self._expected = None, True, None
+
+    @contextmanager
+    def expecting(self, found: Angles) -> Iterator[None]:
+        """Dwells start from these sources. Off a lattice, wide pixels are slow to search whole."""
+        self._expected = None if self.field.on_lattice else found.fit.sources.places
+        try:
+            yield
+        finally:
+            self._expected = None
+
+    def recall(self, dwell: Mapping[str, Any]) -> None:
+        follows = not self.field.on_lattice and dwell["stage"] in ("check", "hold")
+        self._expected = recorded_places(dwell, self.field) if follows else None
 
     def hear_receiver(self, snapshot: Snapshot) -> None:
         self._own = receiver_lines(
@@ -190,7 +232,7 @@ class AngleObjective(Objective[AngleMeasurement]):
         found = measurement.found
         if self.beacons_deg:
             return -rmse_deg(found.angles_deg, self.beacons_deg)
-        return -_rms(found.errors_deg)
+        return -rms_deg(found.errors_deg)
 
     def drift(self, old: AngleMeasurement, new: AngleMeasurement) -> tuple[float, float]:
         """An error against beacons is mostly luck, so only a change of the covariance counts."""
@@ -215,6 +257,7 @@ class AngleObjective(Objective[AngleMeasurement]):
         return {
             "angles_deg": found.angles_deg.tolist(),
             "angle_errors_deg": found.errors_deg.tolist(),
+            **whereabouts(found),
             "rmse_deg": rmse_deg(found.angles_deg, self.beacons_deg) if self.beacons_deg else None,
             "peaks": measurement.peaks.tolist(),
         }
@@ -223,7 +266,8 @@ class AngleObjective(Objective[AngleMeasurement]):
         found = measurement.found
         angles_deg, power_db = spectrum(found, self.field)
         return self.summary(measurement) | {
-            "bound_deg": _rms(found.bounds_deg),
+            **source_keys(found),
+            "bound_deg": rms_deg(found.bounds_deg),
             "source_snr_db": found.snr_db.tolist(),
             "estimator": found.estimator,
             "left_out": measurement.left_out,
@@ -237,19 +281,4 @@ class AngleObjective(Objective[AngleMeasurement]):
     def judge(
         self, problem: Problem[AngleMeasurement], truth: Truth, choice: Choice[AngleMeasurement]
     ) -> dict[str, Any] | None:
-        angles_deg, found = truth.true_angles_deg(), choice.measurement.found
-        snr = np.mean(np.abs(truth.true_channel()) ** 2, axis=0)
-        if angles_deg is None or not (there := snr > 0).any():
-            return None
-        sets, angles_deg = [one.pixels.tolist() for one in found.covariances], angles_deg[there]
-        return {
-            "angles_deg": np.sort(angles_deg).tolist(),
-            "rmse_deg": rmse_deg(
-                *sorted([found.angles_deg, angles_deg], key=len)
-            ),  # false ones too
-            "bound_deg": bound_deg(sets, self.field, angles_deg, snr[there], self.samples),
-        }
-
-
-def _rms(errors_deg: Floats) -> float:
-    return float(np.sqrt(np.mean(errors_deg**2))) if len(errors_deg) else _NO_ANGLE_DEG
+        return against_truth(choice.measurement.found, self.field, truth, self.samples)
