@@ -10,7 +10,8 @@ from accctl.dsp.flags import Flag, as_warnings
 from accctl.dsp.snapshot import Snapshot
 from accctl.training.strategy import Choice, Problem
 
-_IN_EVERY_DECISION = ("sum_rate", "sinr_db", "angles_deg")  # null where the objective has none
+# Null where the objective has none.
+_IN_EVERY_DECISION = ("sum_rate", "sinr_db", "angles_deg", "elevations_deg", "ranges_m")
 
 
 class Fault(NamedTuple):

@@ -22,12 +22,15 @@ _COLUMNS = {
         truth_best_sum_rate truth_compact_sum_rate truth_utility truth_best_utility
         truth_compact_utility truth_best_pixels truth_angles_deg truth_rmse_deg truth_bound_deg
         tones_hz noise peaks setup decided_ns truth_sparse_sum_rate truth_sparse_utility
-        untested age_s sounding_s sequenced
+        untested age_s sounding_s sequenced angle_bounds_deg elevations_deg elevation_errors_deg
+        elevation_bounds_deg ranges_m range_errors_m range_bounds_m least_ranges_m
+        truth_angle_bounds_deg truth_elevations_deg truth_elevation_bounds_deg
+        truth_elevation_rmse_deg truth_ranges_m truth_range_bounds_m truth_range_rmse_m
     """,
     "dwells": """
         step time number index stage pixels chains mask family parameter offset sum_rate sinr_db
         utility angles_deg angle_errors_deg rmse_deg peaks warnings samples iq iq_start captured_ns
-        part setup
+        part setup elevations_deg ranges_m
     """,
     "faults": "step time code message at_ns",
     "subcarriers": "step time user subcarrier_hz sinr_db",
@@ -38,7 +41,10 @@ _TEXTS = """
 """
 _LISTS = """
     pixels chains sinr_db angles_deg angle_errors_deg source_snr_db truth_best_pixels
-    truth_angles_deg tones_hz noise peaks
+    truth_angles_deg tones_hz noise peaks angle_bounds_deg elevations_deg elevation_errors_deg
+    elevation_bounds_deg ranges_m range_errors_m range_bounds_m least_ranges_m
+    truth_angle_bounds_deg truth_elevations_deg truth_elevation_bounds_deg truth_ranges_m
+    truth_range_bounds_m
 """
 _KINDS: dict[str, Kind] = {
     **dict.fromkeys(_TEXTS.split(), "text"),

@@ -113,10 +113,10 @@ class Field:
         if doubts is None:
             doubts = np.zeros((count, size, size))
         if self.on_lattice:
-            values, errors = np.zeros((2, count, 3))
-            values[:, 0] = self.lattice.angles_deg(places[:, 0])
-            errors[:, 0] = self.lattice.errors_deg(places[:, 0], np.sqrt(doubts[:, 0, 0]))
-            return Located(values, errors)
+            line = Located(*np.zeros((2, count, 3)))
+            line.values[:, 0] = self.lattice.angles_deg(places[:, 0])
+            line.errors[:, 0] = self.lattice.errors_deg(places[:, 0], np.sqrt(doubts[:, 0, 0]))
+            return line
         places = places.copy()
         places[:, : self.space.bearings] /= np.maximum(self._heights(places), 1)[:, None]
         sides = np.where(~self._within(self._values(places, 1)) & self._mirrored(places), -1, 1)

@@ -187,7 +187,7 @@ class Volume:
                 :, -min(max(count - 2, 1), len(one.pixels) - 1) :
             ]
             signals.append(
-                one.with_matrix(np.eye(len(vectors)) + 2.0 * (vectors @ vectors.T.conj()))
+                one.with_matrix(np.add(np.eye(len(vectors)), 2 * vectors @ vectors.conj().T))
             )
         return self._peaks(signals, count)
 
