@@ -30,6 +30,12 @@ const [panel, layer, column] = arguments;
 return import(`./${panel}.js`).then(({ plot }) =>
   Array.from(plot.figure.renderers[layer].data_source.data[column]));
 """
+IMAGE = """
+return import("./beam.js").then(({ plot }) => {
+  const [image] = plot.figure.renderers[3].data_source.data.image;
+  return [image.shape, Array.from(image)];
+});
+"""
 
 
 @pytest.fixture
@@ -139,6 +145,31 @@ def test_the_page_shows_each_users_sinr_over_frequency(browser, tmp_path):
         true_db = 10 * np.log10([paper_sinr(one[decision.pixels])[2] for one in band])
         Select(page["curve"]).select_by_visible_text("user 2")
         eventually(lambda: page.drawn("band", 1, "y") == pytest.approx(true_db, abs=0.5))
+        page.check_quiet()
+
+
+def test_the_page_draws_a_grid_and_its_beam(browser, tmp_path):
+    array = {"pixels": 24, "chains": 6, "rows": 4, "spacing_wavelengths": 0.4}
+    with (
+        child_daemon(write_bench(tmp_path, array=array, pilots={"users": 2})) as daemon,
+        Client(daemon.status["control"], PATIENCE_S) as lab,
+        serving("dashboard", "--control", daemon.status["control"], "--port", 0) as (url, _),
+    ):
+        decision = lab.train("fixed")
+        page = Page(browser, url)
+        page.wait("beam-note", "white at")
+        rows, columns = np.divmod(decision.pixels, 6)
+        y, z = 0.4 * (columns - 2.5), 0.4 * (rows - 1.5)
+        assert page.drawn("array", 2)[-6:] == pytest.approx(y)  # the chosen are drawn last
+        assert page.drawn("array", 2, "y")[-6:] == pytest.approx(z)
+        shape, cells = browser.execute_script(IMAGE)
+        elevation, azimuth = np.pi * ((np.indices(shape).T + 0.5) / shape - 0.5).T[..., None]
+        phases = y * np.cos(elevation) * np.sin(azimuth) + z * np.sin(elevation)
+        gain = abs(np.exp(2j * np.pi * phases) @ (np.array(decision["combiners"][0]) @ [1, -1j]))
+        np.testing.assert_allclose(
+            10 ** (np.reshape(cells, shape) / 20), gain / gain.max(), 0, 1e-9
+        )
+        assert not page["sources"].is_displayed()
         page.check_quiet()
 
 

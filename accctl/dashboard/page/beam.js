@@ -66,7 +66,7 @@ export function draw({ status, decision, panels: { pattern: panel } }) {
   write("beam-note", (upright ? `white at ${IMAGE_FLOOR_DB} dB; ` : "") + panel.note);
   image(upright ? [{ image: sky(combiners[user], places) }] : []);
   plot.x.axis_label = status.array.rows > 1 || status.array.positions ? "azimuth, degrees" : "degrees from broadside";
-  plot.y.axis_label = upright ? "elevation" : "dB";
+  plot.y.axis_label = upright ? "elevation, degrees" : "dB";
   let curve = [];
   if (decision && panel.curve === "spectrum") curve = spectrum(decision.spectrum);
   else if (combiners.length && !upright) curve = pattern(combiners[user], places);

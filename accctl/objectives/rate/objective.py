@@ -168,8 +168,8 @@ class RateObjective(Objective[RateMeasurement]):
         """
         channel, foreign = truth.true_band(self.subcarriers_hz), truth.true_interference()
         heard = np.dstack([channel, np.broadcast_to(foreign, (len(channel), *foreign.shape))])
-        finder = search.codewords if problem.routable.any() else search.refined
-        best = finder(replace(problem, hurried=False), channel, self.utility)[0]
+        finder = search.best_codeword if problem.routable.any() else search.refined
+        best = finder(problem, channel, self.utility)[0]
         sets = {"": choice.pixels, "best_": best, "compact_": compact_set(problem.wiring)}
         sets["sparse_"] = sparse_set(problem.wiring)
         judged: dict[str, Any] = {"best_pixels": list(best)}
@@ -195,7 +195,8 @@ class RateObjective(Objective[RateMeasurement]):
         fit_run(np.ones((1, 1, 4), np.complex64), np.ones(1))
         codebook, wiring = Codebook.build(4, 2), Wiring.pattern("full", 4, 2)
         toy = Problem(codebook, wiring, wiring.routable(codebook), self, 1, 1, 0)
-        channel = np.random.default_rng(0).normal(size=(1, 4, 4)).view(np.complex128)
+        subcarriers = min(len(self.subcarriers_hz), 2)  # a band has compiled loops of its own
+        channel = np.random.default_rng(0).normal(size=(subcarriers, 4, 4)).view(np.complex128)
         utility = Utility.sum_rate(2)
         utility.of_sinr(np.ones(2))
         search.codewords(toy, channel, utility)

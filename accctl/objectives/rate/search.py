@@ -35,6 +35,12 @@ def codewords(problem: Problem[Any], channel: Complexes, utility: Utility) -> Se
     return _codewords(problem, _thinning(problem, channel, utility), _FOR_CODEWORDS, SHORTLIST)
 
 
+def best_codeword(problem: Problem[Any], channel: Complexes, utility: Utility) -> Sets:
+    """On every subcarrier, however long that takes."""
+    scores = np.where(problem.routable, score_codebook(channel, problem.codebook, utility), -np.inf)
+    return [problem.codebook[_top(scores, 1)[0]].pixels]
+
+
 def greedy(problem: Problem[Any], channel: Complexes, utility: Utility) -> Sets:
     """Algorithm 2 of the paper: add the pixel that gains most, until every chain has one."""
     some = _thinning(problem, channel, utility).within(_FOR_SWAPS)
@@ -44,12 +50,12 @@ def greedy(problem: Problem[Any], channel: Complexes, utility: Utility) -> Sets:
 def refined(problem: Problem[Any], channel: Complexes, utility: Utility) -> Sets:
     """Single-pixel swaps, from the two best codewords and from the greedy choice.
 
-    Scoring the codebook takes as long as a sequence, so in a hurry three fixed sets stand in. On a
-    band that fades, where swaps end varies by a few percent, so many starts are first tried
-    on fewer subcarriers.
+    In a hurry, since scoring the codebook takes as long as a sequence, or with no codewords, three
+    fixed sets stand in. On a band that fades, where swaps end varies by a few percent, so many
+    starts are first tried on fewer subcarriers.
     """
     thinning = _thinning(problem, channel, utility)
-    if problem.hurried:
+    if problem.hurried or not problem.routable.any():
         starts = [sparse_set(problem.wiring), *contrasting(problem.wiring)]
     elif len(thinning.within(_FOR_SWAPS)) == 1:
         starts = _codewords(problem, thinning, _FOR_STARTS, 2)
