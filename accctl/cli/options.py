@@ -19,6 +19,10 @@ Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Strategy = Annotated[str | None, Option(help="Instead of the bench file's strategy.")]
 Pixels = Annotated[int | None, Option(help="Antenna pixels, M.")]
 Chains = Annotated[int | None, Option(help="Radio chains, N.")]
+Rows = Annotated[int | None, Option(help="Rows of a grid; a line has 1.")]
+Positions = Annotated[Path | None, Option(help="A table of the pixels' x, y and z in metres.")]
+CarrierHz = Annotated[float | None, Option(help="The carrier; 3.5e9 by default.")]
+DeadPixels = Annotated[str | None, Option(help="Pixels never to use, such as 3,8-11.")]
 Modules = Annotated[int | None, Option(help="Modules of the modular array; 4 by default.")]
 Families = Annotated[str | None, Option(help="Codeword families, such as CA,USA.")]
 Seed = Annotated[int | None, Option(help="The simulator's seed.")]
@@ -82,6 +86,15 @@ def scene(
     return keys | {f"sim.{key}": value for key, value in sim.items()}
 
 
+def layout(
+    rows: int | None, positions: Path | None, carrier_hz: float | None, dead_pixels: str | None
+) -> dict[str, Any]:
+    """The options that describe the array, by their bench keys."""
+    dead = None if dead_pixels is None else numbers(dead_pixels)
+    keys = {"rows": rows, "positions": positions, "carrier_hz": carrier_hz, "dead_pixels": dead}
+    return {f"array.{key}": value for key, value in keys.items()}
+
+
 def note_ignored(configs: Iterable["BenchConfig"]) -> None:
     from accctl.objectives.ignored import notice
 
@@ -104,7 +117,8 @@ def configure(bench: Path | None, options: dict[str, Any]) -> "BenchConfig":
     given = {key: value for key, value in options.items() if value is not None}
     if bench is not None:
         return BenchConfig.load(bench).changed(given)
-    if "array.chains" not in given or not given.keys() & {"sim.channel", "array.pixels"}:
+    counted = {"sim.channel"} if "sim.channel" in options else {"array.pixels", "array.positions"}
+    if "array.chains" not in given or not given.keys() & {*counted, "array.pixels"}:
         source = "--channel" if "sim.channel" in options else "--pixels"
         raise InputError(f"give a bench file, or {source} and --chains")
     blank = BenchConfig.of(array={"pixels": 1, "chains": 1})
@@ -112,6 +126,14 @@ def configure(bench: Path | None, options: dict[str, Any]) -> "BenchConfig":
         from accctl.records.channels import sim_channel
 
         reading = {key: value for key, value in given.items() if key.startswith("sim.")}
-        sim = blank.changed(reading).sim
-        given["array.pixels"] = sim_channel(sim, given["array.chains"], None).values.shape[2]
+        sim, dead = blank.changed(reading).sim, given.get("array.dead_pixels", ())
+        given["array.pixels"] = sim_channel(sim, given["array.chains"], None, dead).values.shape[2]
+    elif "array.pixels" not in given:
+        from accctl.files import read_positions
+
+        tuned = {key: value for key, value in given.items() if key == "array.carrier_hz"}
+        wavelength_m = blank.changed(tuned).array.wavelength_m
+        given["array.pixels"] = len(
+            read_positions(given["array.positions"].absolute(), None, wavelength_m)
+        )
     return blank.changed(given)

@@ -68,12 +68,13 @@ class Uplink:
 
     def band(self, time_s: float, offsets_hz: Floats, pixels: Ints) -> Complexes:
         self.channel(time_s)
-        places, scale = self._walked(time_s)
+        places, loss = self._walked(time_s)
         gains = [near_field(self._array, places) * self._direct, *(one for _, one in self._echoes)]
         turning = [places, *(at for at, _ in self._echoes)]
         lengths_m = np.array(
             [np.abs(places - at) + distances_m(self._array, at)[pixels] for at in turning]
         )
+        scale = loss * self._gain
         return _over_band(np.array([one[pixels] * scale for one in gains]), lengths_m, offsets_hz)
 
     def _place(self, jumps: int) -> None:
@@ -90,15 +91,15 @@ class Uplink:
         self._headings = _phases(rng, users)
 
     def _walked(self, time_s: float) -> tuple[Complexes, Floats]:
-        """Where the users are, and each one's amplitude."""
+        """Where the users are, and each one's amplitude after the loss of free space."""
         turned = np.exp(1j * self._sim.speed_m_s * time_s / _WALK_RADIUS_M) - 1
         places = self._places + _WALK_RADIUS_M * self._headings * turned
-        return places, self._gain * self._array.wavelength_m / (4 * np.pi * np.abs(places))
+        return places, self._array.wavelength_m / (4 * np.pi * np.abs(places))
 
     def _at(self, time_s: float) -> Complexes:
-        places, scale = self._walked(time_s)
+        places, loss = self._walked(time_s)
         paths = near_field(self._array, places) * self._direct + self._scattered
-        channel: Complexes = paths * scale
+        channel: Complexes = paths * loss * self._gain
         return channel
 
 

@@ -36,7 +36,7 @@ class Journal:
         self._folder, self._database, plan = folder, database, _fingerprint(study)
         (self.kept,) = database.execute("SELECT count(*) FROM trials").fetchone()
         if self.kept:
-            self._refuse_another(plan)
+            self._refuse_another(plan, _changed_keys(study))
             return
         with database:
             database.execute("DELETE FROM plan")
@@ -69,9 +69,11 @@ class Journal:
                 path.unlink(missing_ok=True)
         check_free(self._folder, names)
 
-    def _refuse_another(self, plan: dict[str, str]) -> None:
+    def _refuse_another(self, plan: dict[str, str], changed: set[str]) -> None:
         then = dict(self._database.execute("SELECT key, value FROM plan"))
         for key in plan | then:
+            if key not in then and key not in changed:
+                continue  # a later release's key, at its default
             if then.get(key) != plan.get(key):
                 raise InputError(
                     f"{self._folder} holds an unfinished study with another plan: {key} has "
@@ -101,6 +103,12 @@ def journal_of(study: Study, folder: Path, names: Sequence[str]) -> Iterator[Jou
 
 def _failure(folder: Path, error: sqlite3.Error) -> AccctlError:
     return AccctlError(f"cannot keep trials in {folder / FILE}: {error}", "disk")
+
+
+def _changed_keys(study: Study) -> set[str]:
+    """The bench keys that some setting does not leave at their defaults."""
+    benches = (simulated(one.config).model_dump(exclude_defaults=True) for one in study.settings)
+    return {f"{table}.{key}" for bench in benches for table in bench for key in bench[table]}
 
 
 def _fingerprint(study: Study) -> dict[str, str]:
