@@ -21,7 +21,10 @@ def codebook(
     bench: options.MaybeBench = None,
     pixels: options.Pixels = None,
     chains: options.Chains = None,
-    rows: Annotated[int | None, Option(help="Rows of a grid.")] = None,
+    rows: options.Rows = None,
+    positions: options.Positions = None,
+    carrier_hz: options.CarrierHz = None,
+    dead_pixels: options.DeadPixels = None,
     modules: options.Modules = None,
     families: options.Families = None,
     wiring: Annotated[
@@ -41,11 +44,11 @@ def codebook(
         {
             "array.pixels": pixels,
             "array.chains": chains,
-            "array.rows": rows,
             "array.wiring": wiring,
             "codebook.modules": modules,
             "codebook.families": options.words(families),
-        },
+        }
+        | options.layout(rows, positions, carrier_hz, dead_pixels),
     )
     book = config.build_codebook()
     summary = _summarise(config, book)

@@ -25,6 +25,10 @@ def compare(
     ] = None,
     channel: options.Channel = None,
     chains: options.Chains = None,
+    rows: options.Rows = None,
+    positions: options.Positions = None,
+    carrier_hz: options.CarrierHz = None,
+    dead_pixels: options.DeadPixels = None,
     modules: options.Modules = None,
     families: options.Families = None,
     snr_db: options.SnrDb = None,
@@ -51,7 +55,7 @@ def compare(
         step,
         ports,
         instant,
-    )
+    ) | options.layout(rows, positions, carrier_hz, dead_pixels)
     config = options.configure(bench, scene)
     options.note_ignored([config])
     from accctl.cli.terminal import opened, train_with_progress

@@ -17,6 +17,10 @@ def train(
     strategy: options.Strategy = None,
     channel: options.Channel = None,
     chains: options.Chains = None,
+    rows: options.Rows = None,
+    positions: options.Positions = None,
+    carrier_hz: options.CarrierHz = None,
+    dead_pixels: options.DeadPixels = None,
     modules: options.Modules = None,
     families: options.Families = None,
     snr_db: options.SnrDb = None,
@@ -46,7 +50,7 @@ def train(
         step,
         ports,
         instant,
-    )
+    ) | options.layout(rows, positions, carrier_hz, dead_pixels)
     local = bench or record or any(value is not None for value in scene.values())
     if control is None and not local:
         control = ambient_control()

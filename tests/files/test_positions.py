@@ -1,4 +1,5 @@
 import re
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -136,3 +137,18 @@ def test_a_real_sparse_array_raises_no_alarm(data, caplog):
     for carrier_hz in (10e6, hz, 240e6):
         assert np.array_equal(read_positions(path, 48, 299_792_458 / carrier_hz), positions)
     assert not caplog.text
+
+
+def test_damaged_tables_give_positions_or_an_input_error(read):
+    rng, pieces = (
+        np.random.default_rng(0),
+        [*'019.,;-e()[] \t\n"#xyz', "mm", "pixel", "nan", "j", ""],
+    )
+    for _ in range(250):
+        text = list(rng.choice(list(SAVED.values())))
+        for at in rng.integers(len(text), size=rng.integers(1, 5)):
+            text[at] = rng.choice(pieces)
+        with suppress(InputError):
+            positions = read("".join(text[: rng.integers(3 * len(text))]), None)
+            assert positions.shape[1] == 3
+            assert np.isfinite(positions).all()

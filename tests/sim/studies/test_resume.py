@@ -136,3 +136,17 @@ def test_format_one_opens_and_is_left_as_it_is(plan, pool, tmp_path):
     with pytest.raises(InputError, match="unfinished study with another plan"):
         study(plan, out)
     assert (out / "unfinished.sqlite").read_bytes() == before
+
+
+def test_a_key_that_an_earlier_release_lacked_matters_only_once_it_is_set(plan, pool, tmp_path):
+    interrupt(pool, 1, plan, out := tmp_path / "out")
+    with closing(sqlite3.connect(out / "unfinished.sqlite")) as database, database:
+        gone = database.execute("DELETE FROM plan WHERE key = 'sim.interferer_elevation_deg'")
+        assert gone.rowcount == 1
+    sim = {"channel": "h.npy"}
+    write_bench(tmp_path, pilots={"users": 2}, sim=sim | {"interferer_elevation_deg": 5})
+    with pytest.raises(InputError, match="interferer_elevation_deg has changed"):
+        study(plan, out)
+    write_bench(tmp_path, pilots={"users": 2}, sim=sim)
+    study(plan, out)
+    assert pool.ran == 4
