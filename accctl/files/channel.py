@@ -46,7 +46,7 @@ def read_channel(
         raise InputError(f"{path} is Touchstone, which has no variables or axes; see --ports")
     decimal = decimal and choose(decimal, ("point", "comma"), "decimal mark")
     read = touchstone.read_folder if path.is_dir() else touchstone.read_file
-    channel = read(path, pixels, ports, decimal)
+    channel = _without_gaps(read(path, pixels, ports, decimal), dead_pixels, path)
     if not channel.values.any():
         raise InputError(f"{path}: every value is zero")
     count = channel.values.shape[2]

@@ -19,7 +19,18 @@ def as_matlab(path):
     path.write_text("NaN marks a dead pixel\n" + "".join(",".join(row) + "\n" for row in cells))
 
 
+def as_touchstone(folder):
+    folder.mkdir()
+    for pixel, row in enumerate(GAPPED):
+        s = np.zeros((3, 3), complex)
+        s[0, 1:] = row
+        lines = [" ".join(map(str, each)) for each in s.view(float)]
+        text = "! accctl channel 1: ports 1:2-3, frequencies 1\n# GHz S RI\n3.5 "
+        (folder / f"pixel{pixel}.s3p").write_text(text + "\n".join(lines) + "\n")
+
+
 SAVERS = {
+    "sweeps": as_touchstone,
     "h.npy": lambda path: np.save(path, GAPPED),
     "h.mat": lambda path: savemat(path, {"H": GAPPED}),
     "h.txt": lambda path: np.savetxt(path, GAPPED),

@@ -43,7 +43,7 @@ def read_folder(
     folder: Path, pixels: int | None, ports: str | None, decimal: str | None
 ) -> Channel:
     files = pixel_files(folder, pixels)
-    first = read_network(files[0], decimal)
+    first = read_network(files[0], decimal, alone=False)
     ports = ports or first.header.stamped_ports
     if ports is None and first.s.shape[1] > 2:
         warn_once(
@@ -52,7 +52,7 @@ def read_folder(
         )
     rows: list[Complexes] = []
     for path in files:
-        network = read_network(path, decimal) if rows else first
+        network = read_network(path, decimal, alone=False) if rows else first
         with naming(path):
             _check_alike(network, first, files[0].name)
             rows.append(_between(network, ports or "S21"))

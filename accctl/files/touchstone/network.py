@@ -45,7 +45,8 @@ def is_touchstone(path: Path) -> bool:
     return bool(ENDING.fullmatch(path.suffix) or _OPENING.match(peek(path)))
 
 
-def read_network(path: Path, decimal: str | None = None) -> Network:
+def read_network(path: Path, decimal: str | None = None, alone: bool = True) -> Network:
+    """NaN may mark a dead pixel, unless the file stands `alone` and has room for only one."""
     with opened(path) as file:
         if file.read(2) in (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"):
             raise InputError("a Python pickle, which is never loaded; save it as Touchstone text")
@@ -56,7 +57,10 @@ def read_network(path: Path, decimal: str | None = None) -> Network:
         rows, lines = _rows(data, header)
         with np.errstate(all="ignore"):
             frequencies_hz, s = rows[:, 0] * header.unit_hz, _matrices(rows[:, 1:], header)
-            usable = np.isfinite(frequencies_hz) & (np.abs(s) <= MAX_MAGNITUDE).all(axis=(1, 2))
+            sound = (np.abs(s) <= MAX_MAGNITUDE).all(axis=(1, 2))
+            if not alone or s.shape[1] > 2:
+                sound |= np.isnan(rows).any(axis=1) & ~(np.abs(s) > MAX_MAGNITUDE).any(axis=(1, 2))
+            usable = np.isfinite(frequencies_hz) & sound
         if not usable.all():
             raise InputError(
                 f"line {lines[usable.argmin()]}: this frequency's values are not all finite"
