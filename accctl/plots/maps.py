@@ -19,7 +19,7 @@ def source_map(panel: MapPanel) -> Figure:
     for places, label, marker, size, colour, fill in (
         (panel.truth, "True", "x", 10, "0.55", "none"),
         (panel.points, "Estimated", "o", 4, "C0", "C0"),
-        (panel.limits, "At least this far", "o", 7, "C0", "white"),
+        (panel.limits, "Farther than this", "o", 7, "C0", "white"),
         ([(0, 0)] * panel.origin, "Array", "s", 6, "k", "k"),
     ):
         if places:

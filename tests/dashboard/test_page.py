@@ -2,6 +2,7 @@
 
 import json
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ from accctl.dashboard.board import Board
 from accctl.dashboard.web import WebServer
 from accctl.files import Channel, write_channel
 from tests.dashboard.support import chromium, serving
+from tests.dashboard.test_maps import FOUND
 from tests.support import (
     FREE_PORTS,
     PATIENCE_S,
@@ -68,6 +70,16 @@ class Page:
         urls = [m["params"]["request"]["url"] for m in log if m["method"].endswith("WillBeSent")]
         assert f"{self.url}bokeh.min.js" in urls
         assert [url for url in urls if not url.startswith((self.url, "data:"))] == []
+
+
+@contextmanager
+def shown(browser, board):
+    with WebServer(0, board, None) as web, ThreadPoolExecutor(1) as pool:
+        pool.submit(web.serve_forever)
+        try:
+            yield Page(browser, web.url)
+        finally:
+            web.shutdown()
 
 
 def test_the_page_follows_a_training_and_a_restart(browser, tmp_path):
@@ -173,6 +185,24 @@ def test_the_page_draws_a_grid_and_its_beam(browser, tmp_path):
         page.check_quiet()
 
 
+def test_the_page_maps_the_sources(browser, tmp_path, monkeypatch):
+    monkeypatch.setattr("accctl.dashboard.board._SILENCE_S", float("inf"))  # no status follows
+    training = {"objective": "angle", "strategy": "fixed"}
+    bench = write_bench(tmp_path, training=training, sim={"angles_deg": [-30, 40]})
+    with child_daemon(bench) as daemon, Client(daemon.status["control"], PATIENCE_S) as lab:
+        decision, status = lab.train("fixed") | FOUND, lab.status()
+    board = Board("nowhere")
+    board.take(Event("status", status | {"decision": decision}, 0, False))
+    with shown(browser, board) as page:
+        page.wait("sources-note", "elevation unknown")
+        assert (page.drawn("sources", 3), page.drawn("sources", 3, "y")) == ([-30], [60])
+        Select(page["map"]).select_by_visible_text("Plan")
+        page.wait("sources-note", "beyond 1280 m")
+        assert page.drawn("sources", 3, "y") == pytest.approx([-2])
+        assert len(page.drawn("sources", 4)) == len(page.drawn("sources", 2, "xs")) == 1
+        page.check_quiet()
+
+
 def test_the_page_shows_an_objective_that_is_not_installed(browser, tmp_path, monkeypatch):
     monkeypatch.setattr("accctl.dashboard.board._SILENCE_S", float("inf"))  # no status follows
     with child_daemon(write_bench(tmp_path)) as daemon:
@@ -187,18 +217,13 @@ def test_the_page_shows_an_objective_that_is_not_installed(browser, tmp_path, mo
         ("dwell", dwell | {"index": None, "utility": -2.5e-6}),
     ]:
         board.take(Event(topic, data | {"boot": status["boot"]}, 0, False))
-    with WebServer(0, board, None) as web, ThreadPoolExecutor(1) as pool:
-        pool.submit(web.serve_forever)
-        try:
-            page = Page(browser, web.url)
-            page.wait("headline", "-2.5e-06")
-            assert page["tracking"].text == "61 decisions/s · 9.4 ms old · 37% sounding"
-            assert page["history-title"].text == "Utility"
-            assert page["scale-high"].text == "-0.00000200 utility"
-            assert page.drawn("scan", 1) == [1, 0]  # the best is drawn last
-            assert page.drawn("history", 0, "y") == [-2.5e-6]
-            assert not page["beam"].is_displayed()
-            assert not page["users"].is_displayed()
-            page.check_quiet()
-        finally:
-            web.shutdown()
+    with shown(browser, board) as page:
+        page.wait("headline", "-2.5e-06")
+        assert page["tracking"].text == "61 decisions/s · 9.4 ms old · 37% sounding"
+        assert page["history-title"].text == "Utility"
+        assert page["scale-high"].text == "-0.00000200 utility"
+        assert page.drawn("scan", 1) == [1, 0]  # the best is drawn last
+        assert page.drawn("history", 0, "y") == [-2.5e-6]
+        assert not page["beam"].is_displayed()
+        assert not page["users"].is_displayed()
+        page.check_quiet()

@@ -15,7 +15,7 @@ const strokes = (style) => {
 const layers = {
   truth: dots({ marker: "x", size: 14, line_color: "#8794a1", line_width: 1.5 }),
   bars: strokes({}),
-  rays: strokes({ line_dash: [5, 4] }),
+  rays: strokes({ line_dash: "dashed" }),
   points: dots({ size: 7, color: ORANGE }),
   limits: dots({ size: 9, fill_color: "white", line_color: ORANGE, line_width: 2 }),
 };

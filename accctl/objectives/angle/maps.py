@@ -60,7 +60,10 @@ def _plan(decision: Map) -> MapPanel:
         bars.append([_ground(end_m, azimuth, elevation) for end_m in ends_m])
         turns = [(across or 0) * share for share in (-1, -0.5, 0, 0.5, 1)]
         bars.append([_ground(range_m, azimuth + turn, elevation) for turn in turns])
-    limits = [_ground(*source) for source in unresolved]
+    # A far limit is drawn nearer, where it still holds, or the other sources would be one dot.
+    most_m = 1.5 * max(filter(None, decision.get("ranges_m") or ()), default=math.inf)
+    limits = [_ground(min(least_m, most_m), turn, up) for least_m, turn, up in unresolved]
+    beyond = ", ".join(f"{_rounded_down(least_m):g} m" for least_m, _, _ in unresolved)
     reach_m = 1.3 * max((math.hypot(*point) for point in [*points, *limits]), default=0) or 1
     ends = [_ground(reach_m, azimuth, 0) for _, azimuth, _ in unresolved]
     true = _sources(decision.get("truth") or {}, "elevations_deg", "ranges_m")
@@ -68,7 +71,7 @@ def _plan(decision: Map) -> MapPanel:
     edge_m = 0.1 * reach_m
     return MapPanel(
         "Plan",
-        _BARS + "; ring and dashes: at least this far" * bool(unresolved),
+        _BARS + f"; ring and dashes: beyond {beyond}" * bool(unresolved),
         ("x, m ahead of the array", "y, m"),
         (min(xs) - edge_m, max(xs) + edge_m, min(ys) - edge_m, max(ys) + edge_m),
         points,
@@ -85,6 +88,12 @@ def _sources(found: Map, *keys: str) -> list[tuple[Any, ...]]:
     azimuths = found.get("angles_deg") or ()
     lists = (found.get(key) or [None] * len(azimuths) for key in keys)
     return list(zip(azimuths, *lists, strict=True))
+
+
+def _rounded_down(limit: float) -> float:
+    """To three digits."""
+    unit = 10.0 ** (math.floor(math.log10(limit or 1)) - 2)
+    return math.floor(limit / unit + 1e-9) * unit
 
 
 def _ground(range_m: float, azimuth_deg: float, elevation_deg: float | None) -> Point:
