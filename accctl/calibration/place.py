@@ -25,6 +25,14 @@ def shape_flags(
     phases = _Phases(gains, groups, geometry, said)
     if phases.freedom < 4:
         return None
+    ideal = geometry.response(said.angle_deg, said.elevation_deg, said.range_m)
+    mirrored = _Phases((gains * ideal).conj() / ideal, groups, geometry, said)
+    stated = np.append(phases.said[1:], 0.0)
+    plain, other = phases.left(stated), mirrored.left(stated)
+    if other < min(TOO_UNEVEN_RAD**2 * phases.freedom, plain / 4) and evident(
+        plain, other, phases.count, phases.freedom
+    ):
+        return [swapped(said)]
     sloped, flat = phases.best([0.0])
     bent, curved = phases.best(_BENDS_RAD.tolist())
     if bent > TOO_UNEVEN_RAD**2 * phases.freedom:
@@ -34,8 +42,6 @@ def shape_flags(
     as_said = phases.left(np.append(phases.said[1:], seen[2]))
     is_sloped = evident(as_said, left, phases.count, phases.freedom)
     off = np.hypot.reduce(seen[:2] - phases.said[1:])
-    if is_sloped and np.hypot.reduce(seen[:2] + phases.said[1:]) < min(0.02, off / 2):
-        return [swapped(said)]
     if is_bent:
         words = "the pixels' phases bend across the array, as when the source's range is wrong"
         return [Flag("poor-calibration", f"{words}; calibrate again with the right --range-m")]
@@ -78,7 +84,7 @@ class _Phases:
 
     def best(self, bends: list[float]) -> tuple[float, Floats]:
         """What is left, and the place. A single bend is held fixed."""
-        starts = [np.append(sign * self.said[1:], 0.0) for sign in (1, -1)]
+        starts = [np.append(self.said[1:], 0.0)]
         starts += [self._likeliest(bend) for bend in bends]
         start = min(starts, key=self._cost)
         steps = np.diag([*(1 / np.maximum(np.ptp(self._phases, axis=0)[1:], 10)), 1.0])
