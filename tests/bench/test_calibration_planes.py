@@ -14,7 +14,11 @@ NO_ERRORS = dict.fromkeys(ERRORS, 0)
 
 
 def table(folder, seed=0):
-    positions = np.random.default_rng(seed).uniform(-0.2, 0.2, (48, 3)) * [0.2, 1, 1] + [0, 0.3, 0.1]
+    positions = np.random.default_rng(seed).uniform(-0.2, 0.2, (48, 3)) * [0.2, 1, 1] + [
+        0,
+        0.3,
+        0.1,
+    ]
     np.savetxt(folder / f"{seed}.csv", positions, delimiter=",")
     return {"pixels": 48, "chains": 8, "positions": folder / f"{seed}.csv"}
 
@@ -52,7 +56,9 @@ def test_the_elevation_reaches_the_daemon(tmp_path):
     with in_thread(bench(tmp_path, GRID)) as status, Client(status["control"], PATIENCE_S) as lab:
         lab.calibrate(3, elevation_deg=-20)
         assert Calibration.load(tmp_path / "c.json").source["elevation_deg"] == -20
-        accctl_json("calibrate", "--control", status["control"], "--angle-deg=3", "--elevation-deg=7")
+        accctl_json(
+            "calibrate", "--control", status["control"], "--angle-deg=3", "--elevation-deg=7"
+        )
     assert Calibration.load(tmp_path / "c.json").source["elevation_deg"] == 7
 
 

@@ -22,6 +22,7 @@ class SampleCovariance:
     unit: float = 1.0  # the amplitude that counts as 1, where dwells can be compared
     phase_error: float = 0.0  # that the calibration leaves on each row, in radians rms
     manifold: Manifold = _LINE
+    levelled: Floats | None = None  # (rows,): factors that have made unequal powers equal
 
     @cached_property
     def lags(self) -> Ints:

@@ -1,13 +1,14 @@
 """From sample covariances to the angles that they bear out, each with its uncertainty."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from accctl.arrays import Complexes, Floats
+from accctl.arrays import Complexes, Floats, Ints
 from accctl.dsp.angles import likelihood, spectra
 from accctl.dsp.angles.coarray import contiguous
+from accctl.dsp.angles.coherence import Echoes
 from accctl.dsp.angles.covariance import SampleCovariance
 from accctl.dsp.angles.doubts import doubts, shortfall, too_few
 from accctl.dsp.angles.field import Field, Located
@@ -37,6 +38,7 @@ class Angles:
     polynomial: Complexes | None  # of the spectrum, on a uniform line
     elevations: Estimates | None = None  # in degrees
     ranges: Ranges | None = None
+    echoes: Echoes | None = None  # only where there are any
 
 
 def estimate(
@@ -198,36 +200,57 @@ def _angles(
     """`places` are those of the first of the fit's sources, where an estimator has its own."""
     sources, off = fit.sources, misfit(covariances, fit)
     places = sources.places if places is None else places
-    if polynomial is None and field.on_lattice:
-        polynomial = _ml_spectrum(covariances[0])
     count = len(places)
     least = by_source(inverted(fit.information), sources)[:count]
     # The best fit reaches the bound, and an estimator's distance from it is independent of that.
     gaps = places - sources.places[:count]
     spreads = least + off.doubts[:count] + gaps[:, :, None] * gaps[:, None]
-    if covariances[0].phase_error:
-        spreads += (_SHARED * covariances[0].phase_error) ** 2 * _leverage(covariances, places)
+    spreads += left_by_calibration(covariances, places)
+    found, _ = placed(covariances, field, fit, places, least, spreads, polynomial)
+    flags = flags + found.flags + doubts(covariances, sources, spreads, off.size)
+    return replace(found, estimator=estimator, flags=flags)
+
+
+def placed(
+    covariances: Sequence[SampleCovariance],
+    field: Field,
+    fit: Fit,
+    places: Floats,
+    least: Floats,
+    spreads: Floats,
+    polynomial: Complexes | None = None,
+) -> tuple[Angles, Ints]:
+    """Places as angles, and their order. `least` and `spreads` are (K, D, D) covariances."""
+    if polynomial is None and field.on_lattice:
+        polynomial = _ml_spectrum(covariances[0])
     (values, errors), bounds = field.located(places, spreads), field.located(places, least).errors
     order = np.lexsort([places[:, 0], values[:, 0]])
     values, errors, bounds = values[order].T, errors[order].T, bounds[order].T
-    flags = flags + region(field, covariances).doubts(places, spreads)
+    flags = region(field, covariances).doubts(places, spreads)
     distances = None
     if field.range_m is not None:
         distances = ranges(values[2], errors[2], bounds[2])
         flags += beyond_limits(distances, field.range_m)
-    return Angles(
+    found = Angles(
         values[0],
         errors[0],
         bounds[0],
-        10 * np.log10(sources.powers / sources.noise)[order],
-        estimator,
-        flags + doubts(covariances, sources, spreads, off.size),
+        10 * np.log10(fit.sources.powers / fit.sources.noise)[order],
+        "ml",
+        flags,
         covariances,
         fit,
         polynomial,
         Estimates(values[1], errors[1], bounds[1]) if field.has_elevations else None,
         distances,
     )
+    return found, order
+
+
+def left_by_calibration(covariances: Sequence[SampleCovariance], places: Floats) -> Floats | float:
+    """(K, D, D): what its residual adds to the places' covariance."""
+    error = covariances[0].phase_error
+    return (_SHARED * error) ** 2 * _leverage(covariances, places) if error else 0.0
 
 
 def _leverage(covariances: Sequence[SampleCovariance], places: Floats) -> Floats:

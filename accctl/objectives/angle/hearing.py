@@ -1,7 +1,7 @@
 """From a snapshot to its angles, without what the receiver added."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from accctl.arrays import Bools, Complexes, Floats, Ints
 from accctl.dsp.angles.cleaning import Cleaned, Lines, can_clean, clean, near
 from accctl.dsp.angles.covariance import SampleCovariance
 from accctl.dsp.angles.directions import Directions
+from accctl.dsp.angles.echoes import with_echoes
 from accctl.dsp.angles.estimators import Angles
 from accctl.dsp.angles.field import Field
 from accctl.dsp.angles.fisher import responses
@@ -17,6 +18,7 @@ from accctl.dsp.flags import Flag
 from accctl.dsp.gains import Gains
 
 _EXCERPT = 512  # samples that a measurement keeps
+_ROWS_FOR_ECHOES = 6  # on fewer, any amplitudes fit two directions
 _FEWEST_ROWS = 4  # on fewer, or with about as many tones, any amplitudes fit some direction
 
 
@@ -122,6 +124,9 @@ class Hearing:
         astray = ~ahead
         if survey.rows >= max(_FEWEST_ROWS, len(tones) + 2) or not self.can_listen:
             astray &= ~directions.plane(amplitudes, found.fit.sources.places)
+        if astray.any() and not self.can_listen and survey.rows >= _ROWS_FOR_ECHOES:
+            paths = with_echoes([covariance], self.view, None)  # an echo is a second direction
+            astray &= paths is None or bool(paths.flags)
         return tones, ahead & open_question, astray & open_question
 
     def _cleaned(self, cleaned: Cleaned) -> tuple[Heard, Complexes]:
@@ -160,8 +165,10 @@ class Hearing:
             expected = responses(found.covariances[-1], found.fit.sources)[1].diagonal().real
         shares = np.maximum(matrix.diagonal().real * np.abs(turns) ** 2, 1e-300) / expected
         if can_level and np.abs(np.log(shares / np.median(shares))).max() > 6 / np.sqrt(count):
-            turns = turns / np.sqrt(shares if self.view.range_m is None else shares / shares.mean())
-            found = self.find(self._covariance(matrix, turns, gains, count))
+            sizes = np.sqrt(shares if self.view.range_m is None else shares / shares.mean())
+            turns = turns / sizes
+            covariance = self._covariance(matrix, turns, gains, count)
+            found = self.find(replace(covariance, levelled=1 / sizes))
         elif self.view.range_m is None:
             found = self.find(self._covariance(matrix, turns, gains, count))
         excerpt = (samples[:, -_EXCERPT:] * turns[:, None]).astype(np.complex64)

@@ -12,6 +12,7 @@ from accctl.arrays import Complexes, Floats
 from accctl.config.bench import AnglesSection, BenchConfig
 from accctl.dsp.angles.cleaning import Lines, on_rows, receiver_lines
 from accctl.dsp.angles.covariance import SampleCovariance
+from accctl.dsp.angles.echoes import follow_echoes, suspected, with_echoes
 from accctl.dsp.angles.estimators import (
     Angles,
     estimate,
@@ -29,11 +30,12 @@ from accctl.dsp.snapshot import Snapshot
 from accctl.errors import InputError
 from accctl.geometry import Geometry
 from accctl.objectives import Radio
-from accctl.objectives.angle import adaptive
+from accctl.objectives.angle import adaptive, echoes
 from accctl.objectives.angle.agreement import among_pixels, overturned, with_beacons
 from accctl.objectives.angle.hearing import Heard, Hearing
 from accctl.objectives.angle.results import (
     against_truth,
+    echo_keys,
     recorded_places,
     rms_deg,
     source_keys,
@@ -104,7 +106,7 @@ class AngleObjective(Objective[AngleMeasurement]):
             | scans
             | {
                 "adaptive": Strategy(
-                    partial(adaptive.run, self), partial(adaptive.dwells, self.field)
+                    partial(echoes.run, self), partial(adaptive.dwells, self.field)
                 )
             }
         )
@@ -120,6 +122,8 @@ class AngleObjective(Objective[AngleMeasurement]):
         rows = np.flatnonzero(clean.usable)
 
         def find(covariance: SampleCovariance) -> Angles:
+            if before and (paths := follow_echoes(covariance, self.field, before.found)):
+                return paths
             if before and before.found.estimator == "ml" and len(before.found.angles_deg):
                 settled = all(flag.code != "ambiguous" for flag in before.found.flags)
                 return follow(covariance, self.field, before.found.fit.sources.places, settled)
@@ -183,7 +187,11 @@ class AngleObjective(Objective[AngleMeasurement]):
 
     def reviewed(self, measurement: AngleMeasurement) -> AngleMeasurement:
         """A measurement that is to be a result, after a second look."""
-        found = self._review(measurement.found, measurement.excerpt)
+        found = measurement.found
+        if len(found.covariances) == 1 and suspected(found):  # `adaptive` looks for itself
+            start = found.fit.sources.places
+            found = with_echoes(found.covariances, self.field, self.sources, start) or found
+        found = self._review(found, measurement.excerpt)
         flags = found.flags + with_beacons(found, self.beacons_deg)
         return replace(measurement, found=replace(found, flags=flags))
 
@@ -195,7 +203,7 @@ class AngleObjective(Objective[AngleMeasurement]):
         return () if lopsided or (self.gains and self.gains.shows_swap) else ("iq-swapped",)
 
     def _review(self, found: Angles, excerpt: Complexes) -> Angles:
-        return review(found, self.field, self.sources, excerpt)
+        return found if found.echoes else review(found, self.field, self.sources, excerpt)
 
     def _with_review(
         self, strategy: Strategy, problem: Problem[AngleMeasurement]
@@ -267,6 +275,7 @@ class AngleObjective(Objective[AngleMeasurement]):
         angles_deg, power_db = spectrum(found, self.field)
         return self.summary(measurement) | {
             **source_keys(found),
+            **echo_keys(found),
             "bound_deg": rms_deg(found.bounds_deg),
             "source_snr_db": found.snr_db.tolist(),
             "estimator": found.estimator,

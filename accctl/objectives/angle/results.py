@@ -54,10 +54,11 @@ def against_truth(found: Angles, field: Field, truth: Truth, samples: int) -> di
     order = [number for number in np.argsort(angles_deg, kind="stable") if snr[number] > 0]
     values, sets = values[order], [one.pixels.tolist() for one in found.covariances]
     least = bounds(sets, field, values, snr[order], samples).errors
+    direct = found.angles_deg[found.echoes.sources < 0] if found.echoes else found.angles_deg
     keys = {
         "angles_deg": values[:, 0].tolist(),
         # False ones count too.
-        "rmse_deg": rmse_deg(*sorted([found.angles_deg, values[:, 0]], key=len)),
+        "rmse_deg": rmse_deg(*sorted([direct, values[:, 0]], key=len)),
         "bound_deg": rms_deg(least[:, 0]),
         "angle_bounds_deg": least[:, 0].tolist(),
         **dict.fromkeys(["elevations_deg", "elevation_bounds_deg", "elevation_rmse_deg"]),
@@ -94,3 +95,15 @@ def _rmse(found: Floats, true: Floats, gaps: Floats) -> float | None:
 
 def _listed(values: Floats) -> list[float | None]:
     return [float(value) if np.isfinite(value) else None for value in values]
+
+
+def echo_keys(found: Angles) -> dict[str, Any]:
+    """Each is null without echoes, and otherwise null for a path that is no echo."""
+    keys = "echo_of", "echo_levels_db", "echo_level_errors_db", "echo_coherences"
+    if found.echoes is None:
+        return dict.fromkeys(keys)
+    is_echo = found.echoes.sources >= 0
+    return {
+        key: [one if given else None for one, given in zip(values.tolist(), is_echo, strict=True)]
+        for key, values in zip(keys, found.echoes, strict=True)
+    }
