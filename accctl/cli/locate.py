@@ -42,29 +42,38 @@ def locate(
     axes: Annotated[str | None, Option(help="The file's axes, such as samples,pixels.")] = None,
     decimal: options.Decimal = None,
     as_json: options.Json = False,
+    positions: options.Positions = None,
+    carrier_hz: recorded.CarrierHz = None,
+    rows: options.Rows = None,
+    columns: Annotated[
+        int | None,
+        Option(min=1, max=4096, help="Pixels in a row, where the file holds only some of them."),
+    ] = None,
+    elevation_deg: Annotated[
+        tuple[float, float], Option(help="The elevations between which sources may be.")
+    ] = (-90.0, 90.0),
+    range_m: Annotated[
+        tuple[float, float] | None, Option(help="Estimate ranges, from the least to the most.")
+    ] = None,
 ) -> None:
-    """Estimate angles of arrival from recorded snapshots."""
+    """Estimate the directions and ranges of sources from recorded snapshots."""
     from accctl.calibration.file import Calibration
     from accctl.config.bench import AnglesSection
     from accctl.config.settings import validate
     from accctl.dsp.angles.estimators import rmse_deg
-    from accctl.dsp.angles.field import Field
     from accctl.dsp.blas import one_blas_thread
     from accctl.dsp.flags import Flag, as_warnings
     from accctl.dsp.snapshot import Snapshot
-    from accctl.objectives.angle.objective import AngleObjective
+    from accctl.objectives.angle.objective import AngleObjective, field_of
 
-    keys = validate(
-        AnglesSection,
-        {"sources": sources, "estimator": estimator, "field_deg": field_deg},
-        "options",
-    )
+    limits = {"field_deg": field_deg, "elevation_deg": elevation_deg, "range_m": range_m}
+    keys = validate(AnglesSection, {"sources": sources, "estimator": estimator} | limits, "options")
     if plot is not None:
         from accctl.plots import check_target
 
         check_target(plot)
     recording = recorded.read(file, variable, axes, decimal, places, truth)
-    places_of, chains, rows = _rows(recording, pixels, use)
+    places_of, chains, used, known = _rows(recording, pixels, use)
     stored = None if calibration is None else Calibration.load(calibration)
     if stored is not None:
         if recording.calibrated:
@@ -72,15 +81,34 @@ def locate(
         if max(places_of) >= len(stored.pixel_gain_db) or max(chains) >= len(stored.chain_gain_db):
             sizes = f"{len(stored.pixel_gain_db)} pixels and {len(stored.chain_gain_db)} chains"
             raise InputError(f"{calibration} is for {sizes}, which does not cover {file}")
-    geometry = recorded.geometry(max(places_of) + 1, spacing_wavelengths, stored)
-    objective = AngleObjective(Field(geometry, keys.field_deg), keys)
+    whole = len(known) == max(known) + 1 and recording.pixels is None
+    if not (whole or columns or positions or (stored and not rows)) and (
+        (rows or 1) > 1 or range_m
+    ):
+        raise InputError(
+            f"{file} holds only some pixels, so give --columns: the pixels in a row of the array"
+        )
+    geometry = recorded.geometry(
+        max(known) + 1, spacing_wavelengths, stored, rows, positions, carrier_hz, columns
+    )
+    count = len(geometry.positions_wavelengths)
+    if positions is not None and not pixels and recording.pixels is None and count > len(known):
+        raise InputError(
+            f"{positions} has {count} positions, but {file} has {len(known)} rows; "
+            "say with --pixels which they are"
+        )
+    if range_m is not None and geometry.wavelength_m is None:
+        raise InputError("--range-m needs the wavelength: give --carrier-hz")
+    if stored is not None and (stored.geometry.rows, geometry.rows) != (1, 1):
+        stored.check_geometry(geometry, str(calibration))
+    objective = AngleObjective(field_of(geometry, keys), keys)
     objective.gains = stored.gains() if stored else None
     inherited = [Flag(code, _CAPTURED.get(code, _ON_CAPTURE)) for code in recording.codes]
-    inherited += stored.flags() if stored else []
+    inherited += stored.flags(places_of, chains) if stored else []
     results: list[dict[str, Any]] = []
     with one_blas_thread(), progress("Locating") as update:
         for number, snapshot in enumerate(recording.snapshots):
-            seen = objective.measure(Snapshot(snapshot[rows], tuple(places_of), tuple(chains)))
+            seen = objective.measure(Snapshot(snapshot[used], tuple(places_of), tuple(chains)))
             seen = objective.reviewed(seen)
             flags = objective.flags(seen) + inherited
             results.append(objective.report(seen) | {"warnings": as_warnings(flags)})
@@ -107,8 +135,8 @@ def locate(
 
 def _rows(
     recording: recorded.Recording, pixels: str | None, use: str | None
-) -> tuple[list[int], list[int], list[int]]:
-    """The pixels to use in ascending order, with the chain and the row of each."""
+) -> tuple[list[int], list[int], list[int], list[int]]:
+    """The pixels to use in ascending order, with the chain and the row of each; and all pixels."""
     count = recording.snapshots.shape[1]
     places = options.numbers(pixels) if pixels else recording.pixels or list(range(count))
     if len(set(places)) != count or len(places) != count:
@@ -117,7 +145,7 @@ def _rows(
     if len(wanted) < 2 or not set(wanted) <= set(places):
         raise InputError("--use must name at least two pixels, all of them in the file")
     rows = [places.index(pixel) for pixel in wanted]
-    return wanted, [(recording.chains or range(count))[row] for row in rows], rows
+    return wanted, [(recording.chains or range(count))[row] for row in rows], rows, places
 
 
 def _print(results: list[dict[str, Any]], summary: dict[str, Any]) -> None:

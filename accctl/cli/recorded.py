@@ -20,6 +20,9 @@ Places = Annotated[str | None, Option(metavar="FIRST-LAST", help="Use only these
 Spacing = Annotated[
     float | None, Option(min=0.001, max=1000, help="Between pixels; 0.5 by default.")
 ]
+CarrierHz = Annotated[
+    float | None, Option(help="The carrier, which --positions and --range-m need.")
+]
 
 
 class Recording(NamedTuple):
@@ -35,13 +38,49 @@ class Recording(NamedTuple):
     codes: list[str]  # of the warnings when it was captured
 
 
-def geometry(pixels: int, spacing: float | None, stored: "Calibration | None" = None) -> "Geometry":
-    """The array that the options describe, or else the one that was calibrated."""
+def geometry(
+    pixels: int,
+    spacing: float | None,
+    stored: "Calibration | None" = None,
+    rows: int | None = None,
+    positions: Path | None = None,
+    carrier_hz: float | None = None,
+    columns: int | None = None,
+) -> "Geometry":
+    """The array that the options describe, or else the one that was calibrated.
+
+    It has at least `pixels`; a grid without `columns` has exactly so many.
+    """
+    from dataclasses import replace
+
+    from accctl.config.bench import ArraySection
+    from accctl.config.settings import validate
+    from accctl.files import read_positions
     from accctl.geometry import Geometry
 
-    if spacing is None and stored is not None:
-        return stored.geometry
-    return Geometry.line(pixels, spacing or 0.5)
+    wavelength_m = stored.geometry.wavelength_m if stored else None
+    if carrier_hz is not None:
+        tuned = {"pixels": 1, "chains": 1, "carrier_hz": carrier_hz}
+        wavelength_m = validate(ArraySection, tuned, "options").wavelength_m
+    if positions is not None:
+        if (spacing, rows, columns) != (None, None, None):
+            raise InputError("--positions takes the place of a spacing, rows and columns")
+        if wavelength_m is None:
+            raise InputError("--positions is in metres, so it needs --carrier-hz")
+        table = read_positions(positions, None, wavelength_m)
+        if len(table) < pixels:
+            raise InputError(f"{positions} has {len(table)} positions, too few for {pixels} pixels")
+        return Geometry.table(table, wavelength_m)
+    if stored is not None and (spacing, rows, columns) == (None, None, None):
+        then = stored.geometry
+        if then.rows is None and then.wavelength_m and wavelength_m:
+            return Geometry.table(then.positions_wavelengths * then.wavelength_m, wavelength_m)
+        return replace(then, wavelength_m=wavelength_m)
+    rows = 1 if rows is None else rows
+    if rows < 1 or (pixels % rows if columns is None else rows * columns < pixels):
+        shape = f"{rows} rows" if columns is None else f"{rows} rows of {columns}"
+        raise InputError(f"{pixels} pixels do not fit into {shape}")
+    return Geometry.grid(rows, columns or pixels // rows, spacing or 0.5, wavelength_m)
 
 
 def read(

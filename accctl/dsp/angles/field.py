@@ -31,6 +31,7 @@ class Field:
     limits_deg: tuple[float, float] = _WHOLE
     elevation_deg: tuple[float, float] = _WHOLE
     range_m: tuple[float, float] | None = None
+    spreading: bool = True  # whether a near source's amplitude differs between pixels
 
     @property
     def on_lattice(self) -> bool:
@@ -59,7 +60,14 @@ class Field:
             return space
         radius = float(np.linalg.norm(space.positions, axis=1).max())
         least = self.range_m[0] / self._wavelength_m - float(np.linalg.norm(space.centre))
-        return replace(space, nearest=1 / max(least, radius / _NEAREST))
+        return replace(space, nearest=1 / max(least, radius / _NEAREST), spreading=self.spreading)
+
+    @cached_property
+    def at_any_range(self) -> "Field":
+        """For dwells that were scaled as if their sources were far, so only phases count."""
+        radius = np.linalg.norm(self.space.positions, axis=1).max()
+        least_m = float(radius / 2 + np.linalg.norm(self.space.centre)) * self._wavelength_m
+        return replace(self, range_m=(least_m, np.inf), spreading=False)
 
     @property
     def has_elevations(self) -> bool:

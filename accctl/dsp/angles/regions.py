@@ -186,9 +186,8 @@ class Volume:
             vectors = np.linalg.eigh(one.matrix)[1][
                 :, -min(max(count - 2, 1), len(one.pixels) - 1) :
             ]
-            signals.append(
-                one.with_matrix(np.add(np.eye(len(vectors)), 2 * vectors @ vectors.conj().T))
-            )
+            matrix = np.eye(len(vectors)) + 2 * vectors @ vectors.conj().T
+            signals.append(one.with_matrix(matrix.astype(np.complex128)))
         return self._peaks(signals, count)
 
     def strongest(self, wave: Complexes) -> Floats:

@@ -40,7 +40,12 @@ class AngleDisplay(Display):
     history = HistoryPanel("Angles", "degrees", step=10, share=0, margin=3, joined=False)
 
     def result(self, measured: Map) -> str:
-        return f"{' '.join(f'{angle:.2f}' for angle in measured['angles_deg']) or 'no'} degrees"
+        words = f"{' '.join(f'{angle:.2f}' for angle in measured['angles_deg']) or 'no'} degrees"
+        if elevations_deg := measured.get("elevations_deg"):
+            words += f", elevations {' '.join(f'{angle:.2f}' for angle in elevations_deg)}"
+        if ranges_m := measured.get("ranges_m"):
+            words += f", at {' '.join(f'{one:.2f}' if one else 'unknown' for one in ranges_m)} m"
+        return words
 
     def details(self, decision: Map) -> list[Block]:
         blocks: list[Block] = angle_blocks(decision)
@@ -50,10 +55,16 @@ class AngleDisplay(Display):
 
     def against_truth(self, decision: Map) -> list[Block]:
         truth = decision["truth"]
-        return [
+        blocks: list[Block] = [
             f"\nAgainst the simulator's true angles, the RMSE is {truth['rmse_deg']:.3f} degrees; "
             f"the Cramer-Rao bound is {truth['bound_deg']:.3f}."
         ]
+        for name, unit, key in (("elevation", "degrees", "deg"), ("range", "m", "m")):
+            if (rmse := truth.get(f"{name}_rmse_{key}")) is not None:
+                bounds = [one for one in truth[f"{name}_bounds_{key}"] if one is not None]
+                bound = math.hypot(*bounds) / math.sqrt(len(bounds))
+                blocks += [f"In {name} it is {rmse:.3f} {unit}; the bound is {bound:.3f}."]
+        return blocks
 
     def compared(self, decision: Map) -> list[str]:
         errors, truth = decision["angle_errors_deg"], decision["truth"]
@@ -62,7 +73,8 @@ class AngleDisplay(Display):
 
     def agrees(self, recorded: Map, again: Map) -> bool:
         """To 0.001 degrees: a fit starts from the one before, which may not be in the step."""
-        return close(recorded["angles_deg"], again["angles_deg"], margin=1e-3)
+        keys = [key for key in ("angles_deg", "elevations_deg") if again.get(key) is not None]
+        return all(close(recorded[key], again[key], margin=1e-3) for key in keys)
 
     def contradicts(self, recorded: Map, again: Map) -> bool:
         """Whether no angle lies within five stated deviations of a recorded one."""
@@ -117,14 +129,24 @@ class AngleDisplay(Display):
         return LevelsPanel("SNR", "source", decision["source_snr_db"] if decision else ())
 
 
+def _cells(values: Sequence[float | None]) -> list[str]:
+    return ["" if value is None else f"{value:.3f}" for value in values]
+
+
 def angle_blocks(found: Map) -> list[Block]:
-    keys = ("angles_deg", "angle_errors_deg", "source_snr_db")
-    rows = [
-        (f"{angle:.3f}", f"{error:.3f}", f"{snr_db:.1f}")
-        for angle, error, snr_db in zip(*(found[key] for key in keys), strict=True)
-    ]
-    table = Table((f"Degrees, by {found['estimator']}", "+-", "SNR, dB"), rows)
-    blocks: list[Block] = [table]
+    azimuths = "Azimuth" if found.get("elevations_deg") else "Degrees"
+    headings = [f"{azimuths}, by {found['estimator']}", "+-"]
+    columns = [_cells(found["angles_deg"]), _cells(found["angle_errors_deg"])]
+    if found.get("elevations_deg"):
+        headings += ["Elevation", "+-"]
+        columns += [_cells(found["elevations_deg"]), _cells(found["elevation_errors_deg"])]
+    if found.get("ranges_m"):
+        given = zip(_cells(found["ranges_m"]), found["least_ranges_m"], strict=True)
+        headings += ["Range, m", "+-"]
+        columns += [[cell or f"over {least_m:.3g}" for cell, least_m in given]]
+        columns += [_cells(found["range_errors_m"])]
+    columns += [[f"{snr_db:.1f}" for snr_db in found["source_snr_db"]]]
+    blocks: list[Block] = [Table((*headings, "SNR, dB"), list(zip(*columns, strict=True)))]
     left_out = found.get("left_out")  # older runs lack it
     if left_out:
         blocks += [f"Left out of the samples: {'; '.join(left_out)}"]

@@ -12,6 +12,8 @@ from accctl.arrays import Complexes, Floats
 from accctl.config.bench import AnglesSection, BenchConfig
 from accctl.dsp.angles.cleaning import Lines, on_rows, receiver_lines
 from accctl.dsp.angles.covariance import SampleCovariance
+from accctl.dsp.angles.curvature import curved
+from accctl.dsp.angles.deaf import without_deaf
 from accctl.dsp.angles.echoes import follow_echoes, suspected, with_echoes
 from accctl.dsp.angles.estimators import (
     Angles,
@@ -119,6 +121,8 @@ class AngleObjective(Objective[AngleMeasurement]):
     ) -> AngleMeasurement:
         samples, chains = snapshot.samples, np.array(snapshot.chains)
         clean = screen(samples, self.full_scale, snapshot.chains)
+        if not self.field.on_lattice:
+            clean = without_deaf(clean, chains)
         rows = np.flatnonzero(clean.usable)
 
         def find(covariance: SampleCovariance) -> Angles:
@@ -192,7 +196,8 @@ class AngleObjective(Objective[AngleMeasurement]):
             start = found.fit.sources.places
             found = with_echoes(found.covariances, self.field, self.sources, start) or found
         found = self._review(found, measurement.excerpt)
-        flags = found.flags + with_beacons(found, self.beacons_deg)
+        flags = [] if found.echoes and not found.flags else curved(found, self.field)
+        flags += found.flags + with_beacons(found, self.beacons_deg)
         return replace(measurement, found=replace(found, flags=flags))
 
     @property
