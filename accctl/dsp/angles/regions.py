@@ -187,7 +187,7 @@ class Volume:
                 :, -min(max(count - 2, 1), len(one.pixels) - 1) :
             ]
             matrix = np.eye(len(vectors)) + 2 * vectors @ vectors.conj().T
-            signals.append(one.with_matrix(matrix.astype(np.complex128)))
+            signals.append(one.with_matrix(np.array(matrix, np.complex128)))
         return self._peaks(signals, count)
 
     def strongest(self, wave: Complexes) -> Floats:
