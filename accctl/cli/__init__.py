@@ -5,83 +5,19 @@ import gc
 import os
 import signal
 import sys
-from importlib.metadata import entry_points, version
-from typing import Annotated
+from typing import TYPE_CHECKING
 
-import typer
-
-from accctl.cli import (
-    calibrate,
-    campaign,
-    codebook,
-    compare,
-    dashboard,
-    demo,
-    doctor,
-    export,
-    init,
-    keys,
-    locate,
-    pilots,
-    remote,
-    replay,
-    report,
-    serve,
-    sound,
-    train,
-)
-from accctl.cli.output import complain, log_to_stderr
 from accctl.cli.signals import on_ending
 from accctl.errors import AccctlError, InputError
 
-
-def _show_version(asked: bool) -> None:
-    if asked:
-        print(version("accctl"))
-        raise typer.Exit
+if TYPE_CHECKING:
+    from typer import Typer
 
 
-def _options(
-    _: Annotated[
-        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
-    ] = False,
-) -> None:
-    """Control a switched antenna array. New here? Run `accctl demo`."""
+def build_app() -> "Typer":
+    from accctl.cli import app  # late, so that `main` can explain a package that is missing
 
-
-def build_app() -> typer.Typer:
-    app = typer.Typer(
-        callback=_options,
-        no_args_is_help=True,
-        add_completion=False,
-        pretty_exceptions_enable=False,
-        rich_markup_mode="markdown",
-    )
-    for command in (
-        demo.demo,
-        init.init,
-        codebook.codebook,
-        pilots.pilots,
-        doctor.doctor,
-        train.train,
-        compare.compare,
-        sound.sound,
-        sound.gather,
-        calibrate.calibrate,
-        locate.locate,
-        serve.serve,
-        keys.keys,
-    ):
-        app.command()(command)
-    app.add_typer(campaign.app, name="campaign", rich_help_panel="Records")
-    for recorded in (export.export, report.report, replay.replay):
-        app.command(rich_help_panel="Records")(recorded)
-    for name, command in remote.COMMANDS.items():
-        app.command(name, rich_help_panel="Talk to a running daemon")(command)
-    app.command(rich_help_panel="Talk to a running daemon")(dashboard.dashboard)
-    for point in entry_points(group="accctl.commands"):
-        app.command(point.name, rich_help_panel="Simulator")(point.load())
-    return app
+    return app.build_app()
 
 
 def main() -> None:
@@ -89,10 +25,27 @@ def main() -> None:
     # Collecting during the large imports, and again on the way out, would add a third to a start.
     gc.set_threshold(10_000)
     atexit.register(gc.freeze)
-    log_to_stderr()
     on_ending(signal.default_int_handler)  # unwind, so the switch is left safe
     # Idle BLAS threads spin, and every matrix here is small.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        _run()
+    except ModuleNotFoundError as error:
+        package = (error.name or "").partition(".")[0]
+        if not package or package.startswith("accctl"):
+            raise
+        sys.exit(
+            f"error: this needs '{package}', which is not installed. Commands that only talk to a "
+            "daemon need the packages pyzmq, msgpack and typer, and `capture` needs numpy too. "
+            "The others need the full install: install accctl again, without --no-deps."
+        )
+
+
+def _run() -> None:
+    from accctl.cli.logs import log_to_stderr
+    from accctl.cli.output import complain
+
+    log_to_stderr()
     try:
         build_app()(prog_name="accctl")
     except AccctlError as error:

@@ -11,7 +11,7 @@ from typer import Option
 
 from accctl.cli import decisions
 from accctl.cli.dashboard import serve_page
-from accctl.cli.output import compiling, progress, say
+from accctl.cli.output import loading, note, progress, say
 from accctl.client.child import Child, child_daemon
 from accctl.client.client import Client
 from accctl.config.hall import SEQUENCED
@@ -80,9 +80,15 @@ def _daemon(text: str, *arguments: str) -> Iterator[Child]:
     with ExitStack() as stack:
         bench = Path(stack.enter_context(TemporaryDirectory())) / "bench.toml"
         bench.write_text(text)
-        with compiling():
-            daemon = stack.enter_context(child_daemon(bench, *arguments))
+        with loading():
+            daemon = stack.enter_context(child_daemon(bench, *arguments, on_log=_pass_on))
         yield daemon
+
+
+def _pass_on(line: str) -> None:
+    """Of the daemon's log, only why it is slow to start."""
+    if (start := line.find("Compiling ")) >= 0:
+        note(line[start:])
 
 
 def _compare() -> None:
@@ -104,7 +110,7 @@ def _compare() -> None:
         f"after {sounded.dwells} dwells instead of {paper.dwells}.",
         "bold",
     )
-    with compiling():
+    with loading():
         gain = _gain_in_the_hall()
     say(f"In a hall at 1 m/s, tracking sets pixels with {gain:.2f} times the fixed array's rate.")
     say("Next: `accctl init` writes a bench file, and `accctl train bench.toml` trains on it.")

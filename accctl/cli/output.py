@@ -1,8 +1,6 @@
 """Results go to standard output; notes, progress and errors go to standard error."""
 
 import json
-import logging
-import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -54,27 +52,12 @@ def progress(label: str) -> Iterator[Callable[[int, int], None]]:
 
 
 @contextmanager
-def compiling() -> Iterator[None]:
-    with err.status("Loading the numerical code (the first run compiles it, in about 20 s)"):
+def loading() -> Iterator[None]:
+    """A spinner on a terminal. If the code must be compiled, that is logged."""
+    with err.status("Loading the numerical code"):
         yield
 
 
 def note_simulation(simulated: bool, devices: dict[str, str]) -> None:
     if simulated:
         note(f"Simulating. Switch: {devices['switch']}. Front-end: {devices['frontend']}.")
-
-
-class _Journal(logging.Formatter):
-    """Each line starts with its syslog priority. The journal adds the time."""
-
-    def format(self, record: logging.LogRecord) -> str:
-        priority = {"DEBUG": 7, "INFO": 6, "WARNING": 4}.get(record.levelname, 3)
-        return "\n".join(f"<{priority}>{line}" for line in super().format(record).splitlines())
-
-
-def log_to_stderr() -> None:
-    handler, plain = logging.StreamHandler(), logging.Formatter("%(asctime)s %(message)s")
-    stream = os.fstat(2)
-    in_journal = os.environ.get("JOURNAL_STREAM") == f"{stream.st_dev}:{stream.st_ino}"
-    handler.setFormatter(_Journal() if in_journal else plain)
-    logging.basicConfig(handlers=[handler])

@@ -73,30 +73,25 @@ def set_pixels(
 
 
 def capture(
-    file: Annotated[Path, Argument(help="A new .npz file: the samples and what they belong to.")],
+    file: Annotated[
+        Path, Argument(help="A new .npz or .mat file, for the samples and their pixels.")
+    ],
     samples: Annotated[int | None, Option(help="Samples on each chain.")] = None,
     control: Control = CONTROL,
     key: Key = None,
     as_json: options.Json = False,
 ) -> None:
     """Save a snapshot of the pixels that are set."""
-    import numpy as np
-
-    from accctl.files.arrays.snapshots import CAPTURE_VERSION
+    from accctl.files.arrays.snapshots import write_capture
     from accctl.storage.writing import new_file
 
-    if file.suffix.lower() not in (".npz", ".npy"):
-        raise InputError(f"{file} must end in .npz, or in .npy for the samples alone")
+    if (ending := file.suffix.lower()) not in (".npz", ".mat", ".npy"):
+        raise InputError(f"{file} must end in .npz or .mat, or in .npy for the samples alone")
     with connect(control, key) as lab, new_file(file) as stream:
         now = lab.status()
         note_simulation(now.simulated, now["devices"])
         shot = lab.capture(samples)
-        if file.suffix.lower() == ".npz":
-            stored = dict(shot)  # with the warnings as text, since maps would be pickled
-            stored["warnings"] = codes_text(shot.warnings)
-            np.savez(stream, format_version=CAPTURE_VERSION, **stored)
-        else:
-            np.save(stream, shot.samples)
+        write_capture(stream, ending, shot | {"warnings": codes_text(shot.warnings)})
     if as_json:
         print_json({key: value for key, value in shot.items() if key != "samples"})
     else:

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 from accctl.bench.observer import Observer
 from accctl.bench.results import Decision, Dwell, Fault
-from accctl.cli.output import compiling, complain, note_simulation, progress
+from accctl.cli.output import complain, loading, note_simulation, progress
 from accctl.config.bench import BenchConfig
 from accctl.runner.trainer import Trainer
 from accctl.session import Session
@@ -38,7 +38,7 @@ class _Progress(Observer):
 def opened(session: Session, strategies: Sequence[str] = ()) -> Iterator[Trainer]:
     """For running each of `strategies` once."""
     session.bench.observers.append(Terminal())
-    with compiling():
+    with loading():
         trainer = session.prepare(strategies, calibrated=True)
     with session.opened() as bench, bench.job(sum(trainer.dwells(name)[1] for name in strategies)):
         yield trainer

@@ -3,11 +3,12 @@
 import json
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from tempfile import TemporaryFile
-from typing import Any, NamedTuple
+from threading import Thread
+from typing import IO, Any, NamedTuple
 
 from accctl.errors import AccctlError
 
@@ -20,19 +21,26 @@ class Child(NamedTuple):
 
 
 @contextmanager
-def child_daemon(bench: Path, *arguments: str) -> Iterator[Child]:
+def child_daemon(
+    bench: Path, *arguments: str, on_log: Callable[[str], None] = lambda line: None
+) -> Iterator[Child]:
+    """`on_log` hears each line of its standard error, in another thread."""
     command = [sys.executable, "-P", "-m", "accctl", "serve", str(bench), "--json", *arguments]
-    with (
-        TemporaryFile() as errors,
-        subprocess.Popen(command, stdout=subprocess.PIPE, stderr=errors) as process,
-    ):
+    latest = deque[str](maxlen=100)
+
+    def listen(errors: IO[bytes]) -> None:
+        for line in errors:
+            latest.append(line.decode(errors="replace").rstrip())
+            on_log(latest[-1])
+
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        listener = Thread(target=listen, args=(process.stderr,), name="log", daemon=True)
+        listener.start()
         try:
             assert process.stdout is not None
             if not (ready := process.stdout.readline()):
-                process.wait()
-                errors.seek(0)
-                reason = errors.read().decode(errors="replace").strip()
-                raise AccctlError(f"the daemon did not start: {reason}")
+                listener.join(20)
+                raise AccctlError("the daemon did not start: " + "\n".join(latest))
             yield Child(process, json.loads(ready))
         finally:
             process.terminate()
@@ -40,3 +48,4 @@ def child_daemon(bench: Path, *arguments: str) -> Iterator[Child]:
                 process.wait(20)
             except subprocess.TimeoutExpired:
                 process.kill()
+            listener.join(20)

@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from copy import copy
 from itertools import count
-from operator import index
 from pathlib import Path
 from typing import Any, Self
 
@@ -20,6 +19,7 @@ from accctl.errors import AccctlError, CancelledError, DeviceError, InputError
 from accctl.wire import messages
 from accctl.wire.addresses import CONTROL, host_of, tidy, with_host
 from accctl.wire.keys import client_key
+from accctl.wire.numbers import whole
 
 _PING_S = 0.25
 _ERRORS: dict[str, type[AccctlError]] = {
@@ -80,18 +80,24 @@ class Client:
         """Train once. `on_progress` hears the dwells so far and the most there can be."""
         return Decision(self._request("train", {"strategy": strategy}, on_progress))
 
-    def set(self, pixels: Iterable[int]) -> str:
+    def set(self, pixels: Iterable[float]) -> str:
         """Switch to these pixels, one a chain. Returns their mask as hex."""
         try:
-            numbers = [index(pixel) for pixel in pixels]
-        except TypeError:
-            raise InputError("pixels must be whole numbers", "bad-pixels") from None
+            numbers = [whole(pixel) for pixel in pixels]
+        except (TypeError, ValueError) as error:
+            raise InputError(f"pixels must be whole numbers: {error}", "bad-pixels") from None
         return str(self._request("set", {"pixels": numbers})["mask"])
 
-    def capture(self, samples: int | None = None) -> Capture:
-        import numpy as np
-
-        result = self._request("capture", {"samples": None if samples is None else index(samples)})
+    def capture(self, samples: float | None = None) -> Capture:
+        try:
+            import numpy as np
+        except ModuleNotFoundError:
+            raise AccctlError("a capture needs NumPy: python -m pip install numpy") from None
+        try:
+            samples = None if samples is None else whole(samples)
+        except ValueError as error:
+            raise InputError(f"samples: {error}") from None
+        result = self._request("capture", {"samples": samples})
         data = np.frombuffer(bytearray(result.pop("data")), result.pop("dtype"))
         return Capture(result, samples=data.reshape(result["shape"]))
 
@@ -157,41 +163,45 @@ class Client:
         args: dict[str, Any] | None = None,
         on_progress: Callable[[int, int], None] | None = None,
     ) -> Any:
-        if self._pool.pid != os.getpid():
-            self.close()
-        pool = self._pool
-        socket = pool.take(self.address, self._key)
-        try:
-            reply = self._exchange(pool, socket, op, args, on_progress)
-        except BaseException:
-            socket.close()  # or a request that was never delivered would reach a later daemon
-            raise
-        pool.give_back(socket)
+        reply = self._send({"op": op, "args": args, "lease": self._lease}, on_progress)
         if reply["ok"]:
             return reply["result"]
         code = reply["error"]["code"]
         raise _ERRORS.get(code, AccctlError)(reply["error"]["message"], code)
 
+    def _send(
+        self, request: dict[str, Any], on_progress: Callable[[int, int], None] | None = None
+    ) -> dict[str, Any]:
+        """The daemon's whole reply to a request, which gets an id of ours."""
+        if self._pool.pid != os.getpid():
+            self.close()
+        pool = self._pool
+        socket = pool.take(self.address, self._key)
+        try:
+            reply: dict[str, Any] = self._exchange(pool, socket, request, on_progress)
+        except BaseException:
+            socket.close()  # or a request that was never delivered would reach a later daemon
+            raise
+        pool.give_back(socket)
+        return reply
+
     def _exchange(
         self,
         pool: Pool,
         socket: zmq.Socket[bytes],
-        op: str,
-        args: dict[str, Any] | None,
+        request: dict[str, Any],
         on_progress: Callable[[int, int], None] | None,
     ) -> Any:
-        request_id, ping_id = next(self._ids), next(self._ids)
+        request_id, ping_id, op = next(self._ids), next(self._ids), str(request.get("op"))
         try:
-            request = messages.encode(
-                {"id": request_id, "op": op, "args": args, "lease": self._lease}
-            )
+            encoded = messages.encode(request | {"id": request_id})
         except OverflowError:
             raise InputError("a number in the request is too large") from None
         except (TypeError, ValueError) as error:
             raise InputError(f"the request cannot be sent: {error}") from None
         silent_s = 0.0
         try:
-            socket.send(request, zmq.DONTWAIT)
+            socket.send(encoded, zmq.DONTWAIT)
             while silent_s < self.timeout_s:
                 wait_s, began = min(_PING_S, self.timeout_s / 3), time.monotonic()
                 if not zmq.zmq_poll([(socket, zmq.POLLIN)], int(1000 * wait_s) + 1):

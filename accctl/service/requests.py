@@ -1,11 +1,15 @@
 """The operations that a peer may ask for, and their arguments."""
 
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator
 
 from accctl.config.settings import validate
 from accctl.errors import InputError, nearest
+from accctl.wire.messages import MIN_TTL_S
+from accctl.wire.numbers import whole
+
+Whole = Annotated[int, BeforeValidator(whole)]
 
 
 class Args(BaseModel):
@@ -23,13 +27,13 @@ class TrainArgs(Args):
 class SetArgs(Args):
     """Of `set`."""
 
-    pixels: list[int]
+    pixels: list[Whole]
 
 
 class CaptureArgs(Args):
     """Of `capture`."""
 
-    samples: int | None = None
+    samples: Whole | None = None
 
 
 class CalibrateArgs(Args):
@@ -44,7 +48,7 @@ class LeaseArgs(Args):
     """Of `lease`."""
 
     name: str
-    ttl_s: float = Field(default=5.0, ge=0.5, le=600)
+    ttl_s: float = Field(default=5.0, ge=MIN_TTL_S, le=600)
     devices: bool = False
 
     @field_validator("name")

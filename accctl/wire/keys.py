@@ -81,12 +81,25 @@ def listed(folder: Path) -> dict[bytes, Identity]:
 
 
 def _read(path: Path, *names: str) -> list[bytes]:
-    from accctl.files import read_text  # late: it loads NumPy, which a client may never need
-
-    found = dict(_LINE.findall(read_text(path)))
+    found = dict(_LINE.findall(_text(path)))
     if missing := [name for name in names if name not in found]:
         raise InputError(f"{path} has no {missing[0]}; it should be a file from `accctl keys`")
     return [found[name].encode() for name in names]
+
+
+def _text(path: Path) -> str:
+    """Not through `accctl.files`, which a client's install cannot load.
+
+    Keys are ASCII, and that is what remains of any encoding without its zeros and its mark.
+    """
+    try:
+        if not path.is_file():
+            raise InputError(f"{path}: no such file; name a file from `accctl keys`")
+        with path.open("rb") as file:
+            raw = file.read(2**16)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    return raw.replace(b"\0", b"").replace(b"\r", b"\n").decode("ascii", "ignore")
 
 
 def _write(

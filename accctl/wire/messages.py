@@ -19,6 +19,7 @@ MAX_DEPTH = 8
 MAX_QUEUED = 16
 MAX_ENVELOPE_BYTES = 1024
 MAX_UNREAD_BYTES = 64 * 2**20
+MIN_TTL_S = 0.5
 
 
 def encode(message: Any) -> bytes:
@@ -44,16 +45,16 @@ def decode_request(frames: list[bytes]) -> dict[Any, Any]:
         raise InputError("the request is not valid msgpack", "bad-request") from None
     if not isinstance(request, dict):
         raise InputError("a request is a map with an 'op'", "bad-request")
-    _check_values(request, MAX_DEPTH)
+    check_values(request)
     return request
 
 
-def _check_values(value: Any, depth: int) -> None:
+def check_values(value: Any, depth: int = MAX_DEPTH) -> None:
     if isinstance(value, dict | list):
         if depth == 0:
             raise _too_deep()
         for item in [*value, *value.values()] if isinstance(value, dict) else value:
-            _check_values(item, depth - 1)
+            check_values(item, depth - 1)
     elif isinstance(value, msgpack.ExtType | msgpack.Timestamp):
         raise InputError("msgpack extension types are not accepted", "bad-request")
 

@@ -1,13 +1,18 @@
 """Recorded snapshots: (pixels, samples), or (places, pixels, samples)."""
 
 import zipfile
+from collections.abc import Mapping
+from contextlib import AbstractContextManager, nullcontext, suppress
 from pathlib import Path
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from accctl.arrays import Complexes
 from accctl.errors import InputError
-from accctl.files.arrays.reader import read_array
+from accctl.files.arrays.reader import read_array, read_binary
+from accctl.files.arrays.variables import NoVariableError
+from accctl.files.text import opened
 
 CAPTURE_VERSION = 1
 _AXES = ("places", "pixels", "samples")
@@ -46,9 +51,7 @@ def read_snapshots(
 
 def read_stamp(path: Path) -> tuple[list[int] | None, list[int] | None, bool, list[str]]:
     """What `accctl capture` saved: pixels, chains, whether it calibrated, and warning codes."""
-    if not zipfile.is_zipfile(path):
-        return None, None, False, []
-    with np.load(path, allow_pickle=False) as stored:
+    with _stamp_of(path) as stored:
         if not {"format_version", "pixels", "chains", "calibration"} <= set(stored):
             return None, None, False, []
         if stored["format_version"] > CAPTURE_VERSION:
@@ -63,3 +66,38 @@ def read_stamp(path: Path) -> tuple[list[int] | None, list[int] | None, bool, li
             bool(stored["calibration"].item()),
             str(stored.get("warnings", "")).split(),
         )
+
+
+def write_capture(stream: BinaryIO, ending: str, capture: dict[str, Any]) -> None:
+    """As ".npz" or ".mat", or the samples alone as ".npy". Its warnings are codes, as text."""
+    stored: dict[str, Any] = capture | {"format_version": CAPTURE_VERSION}
+    if ending == ".npy":
+        np.save(stream, stored["samples"])
+    elif ending == ".npz":
+        np.savez(stream, **stored)
+    else:
+        from scipy.io import savemat
+
+        # Doubles, since MATLAB rounds all arithmetic on an integer, such as pixels * spacing.
+        stored |= {key: np.array(stored[key], float) for key in ("pixels", "chains", "shape")}
+        stored["samples"] = stored["samples"].astype(complex)
+        # Text in a .mat file is never read back, so what `read_stamp` needs is in numbers too.
+        stored["calibrated"] = float(bool(stored["calibration"]))
+        stored["warning_bytes"] = np.frombuffer(stored["warnings"].encode(), np.uint8)
+        savemat(stream, stored)
+
+
+def _stamp_of(path: Path) -> AbstractContextManager[Mapping[str, Any]]:
+    if path.suffix.lower() != ".mat":
+        return np.load(path, allow_pickle=False) if zipfile.is_zipfile(path) else nullcontext({})
+    stamp: dict[str, Any] = {}
+    with opened(path) as file, suppress(NoVariableError):
+        for name in ("format_version", "calibrated", "warning_bytes", "pixels", "chains"):
+            file.seek(0)
+            if (stored := read_binary(file, ".mat", name)) is None:
+                return nullcontext({})
+            stamp[name] = stored.array.real.ravel().astype(int)
+        stamp["format_version"] = stamp["format_version"].max(initial=0)
+        stamp["calibration"] = stamp["calibrated"].any()
+        stamp["warnings"] = stamp["warning_bytes"].astype(np.uint8).tobytes().decode("latin-1")
+    return nullcontext(stamp)

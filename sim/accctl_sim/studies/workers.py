@@ -8,9 +8,11 @@ import signal
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from contextlib import contextmanager
+from multiprocessing.synchronize import Semaphore
 from threading import Thread
 from typing import Any, NamedTuple
 
+from accctl.cli.logs import compiling_log, log_to_stderr
 from accctl.errors import AccctlError, InputError
 
 _ADDRESS = re.compile(r"(tcp://|tls://)?([\w.-]+|\[[0-9a-f:.]+\]):(?P<port>[0-9]{1,5})")
@@ -31,7 +33,8 @@ def usable_cores() -> int:
 def local(count: int) -> Iterator[Workers]:
     """Use it from the main thread. No process outlives it."""
     others = set(multiprocessing.active_children())
-    pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _die_with_parent)
+    context = multiprocessing.get_context("spawn")
+    pool = ProcessPoolExecutor(count, context, _start, (context.Semaphore(),))
 
     def submit(*call: Any) -> Any:
         if len(set(multiprocessing.active_children()) - others) >= count:
@@ -53,6 +56,13 @@ def local(count: int) -> Iterator[Workers]:
         raise
     finally:
         pool.shutdown()
+
+
+def _start(first: Semaphore) -> None:
+    """In each worker. They all compile at once, and only the first says so."""
+    log_to_stderr()
+    compiling_log.addFilter(lambda _: first.acquire(block=False))
+    _die_with_parent()
 
 
 def _die_with_parent() -> None:
