@@ -43,8 +43,8 @@ class SampleCovariance:
     def reach(self) -> Floats:
         return self.manifold.reach(self.pixels)
 
-    def with_matrix(self, matrix: Complexes) -> "SampleCovariance":
-        return replace(self, matrix=matrix)
+    def with_matrix(self, matrix: Complexes | Floats) -> "SampleCovariance":
+        return replace(self, matrix=np.asarray(matrix, np.complex128))
 
     def in_unit(self, unit: float) -> "SampleCovariance":
         """Rescaled, so that this amplitude counts as 1."""

@@ -17,7 +17,7 @@ from accctl.dsp.angles.likelihood import Fit, merit
 from accctl.dsp.angles.manifold import turning
 from accctl.dsp.angles.misfit import fits, misfit, without_artefacts
 from accctl.dsp.angles.ranges import Estimates, Ranges, beyond_limits, ranges
-from accctl.dsp.angles.regions import Interval, Region, region
+from accctl.dsp.angles.regions import Interval, Region, Volume, region
 from accctl.dsp.flags import Flag
 
 _SHARED = 3.0  # neighbours were calibrated in one dwell, so their errors do not average out
@@ -46,8 +46,10 @@ def estimate(
 ) -> Angles:
     """`count` is the number of sources; without it, as many as are evident.
 
-    The spectra are those of far sources on a uniform line, so elsewhere the estimator is "ml".
+    A co-array needs far sources on a uniform line, so elsewhere "ml" takes its place.
     """
+    if estimator == "bartlett" and not field.on_lattice:
+        return _beamformed(covariance, field, count)
     if estimator == "ml" or not field.on_lattice:
         return most_likely([covariance], field, count)
     flags, lags, searched = [], contiguous(covariance.pixels), Interval(field, [covariance])
@@ -80,6 +82,31 @@ def estimate(
     return _angles([covariance], field, fit, flags, estimator, places, polynomial)
 
 
+def _beamformed(covariance: SampleCovariance, field: Field, count: int | None) -> Angles:
+    """The likelihood's sources, unless the beamformer's peaks are others and about as strong.
+
+    On a diffuse background the likelihood may prefer a strong source's shoulder to a faint source.
+    """
+    found, searched = most_likely([covariance], field, count), Volume(field, [covariance])
+    if not count or len(found.angles_deg) < count:
+        return found
+    peaks = searched.beams(covariance, count)
+    fit = likelihood.refine([covariance], likelihood.start_at([covariance], peaks))
+    lost, least = (
+        found.fit.likelihood - fit.likelihood,
+        likelihood.evidence([covariance], fit).min(),
+    )
+    if len(peaks) < count or not 1 < lost < least or least < likelihood.price(fit.sources):
+        return found
+    fit, rivalled = searched.settled(fit)
+    return _angles([covariance], field, fit, _rivals(rivalled), "bartlett")
+
+
+def _rivals(count: int) -> list[Flag]:
+    words = f"{count} of the angles would fit nearly as well elsewhere"
+    return [Flag("ambiguous", words)] if count else []
+
+
 def most_likely(
     covariances: Sequence[SampleCovariance],
     field: Field,
@@ -96,10 +123,7 @@ def most_likely(
     if not count:
         freedom = min(searched.most_uncounted, freedom, searched.countable)
     flags = shortfall(covariances, fit, len(fit.sources.places), searched, count, freedom)
-    if rivalled:
-        words = f"{rivalled} of the angles would fit nearly as well elsewhere"
-        flags.append(Flag("ambiguous", words))
-    return _angles(covariances, field, fit, flags)
+    return _angles(covariances, field, fit, flags + _rivals(rivalled))
 
 
 def best_fit(
@@ -147,7 +171,8 @@ def refitted(found: Angles, field: Field, sources: Sources, count: int | None) -
     if len(sources.places) < (count or 1):
         flags.append(too_few(len(sources.places), count))
     if not field.on_lattice:  # no later step looks for rivals
-        flags += [flag for flag in found.flags if flag.code == "ambiguous"][:1]
+        fit, rivalled = region(field, found.covariances).settled(fit)
+        flags += _rivals(rivalled)
     return _angles(found.covariances, field, fit, flags)
 
 

@@ -76,8 +76,10 @@ class Field:
     @cached_property
     def azimuths_deg(self) -> tuple[float, float]:
         """`limits_deg`; the whole of it is all round, for pixels that tell ahead from behind."""
-        level = self.has_elevations and (self.space.span == 3 or abs(self.space.axes[2, 2]) > 0.9)
-        return (-180.0, 180.0) if level and self.limits_deg == _WHOLE else self.limits_deg
+        if self.on_lattice or self.limits_deg != _WHOLE:
+            return self.limits_deg
+        all_round = self.space.span == 3 or abs(self.space.axes[2, 0]) < 0.45
+        return (-180.0, 180.0) if all_round else _WHOLE
 
     @property
     def _wavelength_m(self) -> float:

@@ -20,6 +20,7 @@ _STEP = 0.7  # between neighbouring places, in radians rms: at most 0.5 dB is lo
 _MOST_PLACES = 300_000
 _MOST_WORK = 2e7  # places times rows squared
 _ZOOMED, _FEWEST_CELLS = 1500, 16
+_MOST_COMPARED = 400
 
 
 class _Level(NamedTuple):
@@ -115,6 +116,27 @@ class Grid:
         paths = [self.space.paths(one.pixels, both)[0] for one in self.covariances]
         gaps: Floats = np.max([(one[:, 1:] - one[:, :1]).std(axis=0) for one in paths], axis=0)
         return 2 * np.pi * gaps
+
+    def alike(self, places: Floats, place: Floats) -> Floats:
+        """(n,): the beam toward `place` at each of `places`, as a share of its peak power."""
+        waves = self._waves(self.covariances, np.vstack([place, places]))
+        beams = [
+            np.abs(one[:, 0].conj() @ one) ** 2 / np.vecdot(one.T, one.T).real for one in waves
+        ]
+        shares: Floats = np.mean([beam[1:] / beam[0] for beam in beams], axis=0)
+        return shares
+
+    def tops(self, trials: Trials, count: int) -> Floats:
+        """The places of up to `count` maxima of the gain, highest first."""
+        best = highest(trials.gains, _MOST_COMPARED)
+        places = trials.places[best[np.argsort(-trials.gains[best])]]
+        paths = self.space.paths(self._levels[-1].covariances[-1].pixels, places.astype(float))[0]
+        phases = 2 * np.pi * (paths - paths.mean(axis=0))
+        products = phases.T @ phases / len(phases)
+        squares = products.diagonal() + products.diagonal()[:, None] - 2 * products
+        beside_higher = np.triu(squares < 3.2 * _STEP**2, 1).any(axis=0)
+        tops: Floats = places[~beside_higher][:count]
+        return tops
 
 
 def highest(values: Floats, count: int) -> Ints:

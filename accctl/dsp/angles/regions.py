@@ -20,6 +20,7 @@ from accctl.dsp.flags import Flag
 _CLEAR_LEAD = 5.0  # of log-likelihood: odds of 150 to 1
 _TIE = 0.3
 _OWN_LOBE = 1.2  # radians rms
+_LOBE = 0.25  # of the beam's peak power
 _MOST_POLISHED, _MOST_RIVALS = 400, 3
 
 
@@ -186,20 +187,22 @@ class Volume:
             vectors = np.linalg.eigh(one.matrix)[1][
                 :, -min(max(count - 2, 1), len(one.pixels) - 1) :
             ]
-            matrix = np.eye(len(vectors)) + 2 * vectors @ vectors.conj().T
-            signals.append(one.with_matrix(np.array(matrix, np.complex128)))
+            signals.append(one.with_matrix(np.eye(len(vectors)) + 2 * vectors @ vectors.conj().T))
         return self._peaks(signals, count)
 
     def strongest(self, wave: Complexes) -> Floats:
-        matrix = wave @ wave.conj().T / np.vdot(wave, wave).real + np.eye(len(wave))
-        return self._peaks([self.covariances[0].with_matrix(matrix)], 1)
+        return self.beams(self.covariances[0].with_matrix(wave @ wave.conj().T), 1)
+
+    def beams(self, covariance: SampleCovariance, count: int) -> Floats:
+        """Up to `count` peaks of the beamformer, highest first."""
+        matrix = covariance.matrix / max(covariance.matrix.trace().real, 1e-300)
+        return self._peaks([covariance.with_matrix(matrix + np.eye(len(matrix)))], count)
 
     def _peaks(self, covariances: Sequence[SampleCovariance], count: int) -> Floats:
+        """Over noise of power 1, the gain of a first source rises with the beam's power."""
         grid, quiet = Grid(self.space, covariances), Sources(self.first_guess(0), np.empty(0), 1.0)
-        places, _, gains = grid.trials(quiet)
-        best = highest(gains, _MOST_POLISHED)
-        places = self._distinct(places[best[np.argsort(-gains[best])]], count)
-        return grid.polished(quiet, places).places.astype(np.float64)
+        places, _, gains = grid.polished(quiet, grid.tops(grid.trials(quiet), count + 4))
+        return places[np.argsort(-gains)[:count]].astype(np.float64)
 
     def _distinct(self, places: Floats, count: int) -> Floats:
         """The first of each lobe, up to `count`."""
@@ -232,6 +235,7 @@ class Volume:
             return []
         places, _, gains = self.grid.polished(others, places)
         good = (gains > 0.9 * gain - _CLEAR_LEAD) & (self.grid.apart(places, own) > _OWN_LOBE)
+        good &= self.grid.alike(places, own) > _LOBE  # or it is a source of its own
         if not good.any():
             return []
         places, gains = places[good].astype(np.float64), gains[good]

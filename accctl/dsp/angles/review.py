@@ -64,7 +64,7 @@ def _has(found: Angles, code: str) -> bool:
 
 def _on_side_lobes(found: Angles, field: Field) -> bool:
     """Whether the fit had to leave one of a spectrum's peaks far behind."""
-    if found.estimator == "ml":
+    if found.estimator == "ml" or not field.on_lattice:
         return False
     fitted = np.sort(found.fit.sources.places[: len(found.angles_deg), 0])
     gaps = np.abs(field.lattice.frequencies(found.angles_deg) - fitted)
@@ -84,7 +84,7 @@ def _likeliest(found: Angles, field: Field, count: int | None) -> Angles:
     """The likelihood's angles, where a spectrum's peaks are not the sources."""
     covariances, reported = found.covariances, len(found.angles_deg)
     whole = reported == len(found.fit.sources.places)
-    if found.estimator == "ml" or _has(found, "too-few-freedoms"):
+    if found.estimator == "ml" or not field.on_lattice or _has(found, "too-few-freedoms"):
         return found
     if whole and reported == (count or reported) and fits(covariances, found.fit):
         return found
