@@ -21,6 +21,7 @@ from accctl.dsp.flags import Flag
 _ESTIMATOR = "subspace"
 _FAINTEST_DB = -25.0  # a fainter echo is fitted, but not given
 _MISFIT, _UNEXPLAINED = 0.07, 0.2  # errors of the pixels, in radians rms
+_SPARE_ROWS = 10  # over all dwells, beyond the paths; with fewer, false paths may fit as well
 _CLOSE = 8.0  # radians rms; paths within some four beamwidths may together be one curved wave
 _MOST_BEND = 8.0  # radians rms; so few paths cannot stand for more
 
@@ -50,8 +51,28 @@ def with_echoes(
 ) -> Angles | None:
     """Every path in these dwells; None unless they explain the signals, and one is an echo.
 
-    `count` is the user's. The search begins at the (K, D) places of `start`, if there are any.
+    `count` is the user's. A second search begins at the (K, D) places of `start`, if needed.
     """
+    paths = possible_paths(covariances, field, count, start)
+    return paths if paths is not None and is_credible(paths) else None
+
+
+def is_credible(paths: Angles) -> bool:
+    """Paths for over half of the rows can patch any flaw, unless many dwells bear them out."""
+    return 2 * len(paths.angles_deg) <= len(paths.covariances[0].pixels) or is_settled(paths)
+
+
+def is_settled(paths: Angles) -> bool:
+    """Whether further dwells would only make them more precise."""
+    spare = sum(len(one.pixels) - len(paths.angles_deg) for one in paths.covariances)
+    doubted = {"ambiguous", "unresolved", "coherent"} & {flag.code for flag in paths.flags}
+    return spare >= _SPARE_ROWS and not doubted
+
+
+def possible_paths(
+    covariances: Sequence[SampleCovariance], field: Field, count: int | None, start: Floats | None
+) -> Angles | None:
+    """`with_echoes`, credible or not."""
     spaces = Subspaces(covariances, field)
     if not 0 < spaces.rank < spaces.most:
         return None
@@ -114,6 +135,9 @@ def _paths(
     sources = Sources(places, powers, 1.0)
     least, spread = (by_source(one, sources)[given] for one in (least, spread))
     flags += _doubts(spaces, places[given], spread, off, count)
+    crowded = 2 * len(places) > len(covariances[0].pixels)
+    if (crowded and off > _MISFIT) or (off and any(flag.code == "unresolved" for flag in flags)):
+        return None  # they only patch errors of the array
     plain = likelihood.refine(covariances, sources.only(given), 0)
     spread += left_by_calibration(covariances, places[given])
     found, order = placed(spaces.heard, field, plain, places[given], least, spread)

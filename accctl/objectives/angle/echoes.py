@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from accctl.dsp.angles.echoes import is_hinted, suspected, with_echoes
-from accctl.dsp.angles.estimators import Angles
+from accctl.dsp.angles.echoes import is_credible, is_hinted, is_settled, possible_paths, suspected
 from accctl.objectives.angle import adaptive
 from accctl.training.strategy import Batch, Choice, Problem, Training, probe
 
@@ -18,7 +17,7 @@ if TYPE_CHECKING:
     from accctl.objectives.angle.objective import AngleMeasurement, AngleObjective
 
 _AT_ONCE, _ROUNDS = 4, 2
-_SPARE_ROWS = 12  # over all dwells, beyond the paths; with fewer, false paths may fit as well
+_FEW_ROWS = 5  # on so few, the first dwells may not show the paths at all
 
 
 def run(objective: "AngleObjective", problem: Problem[Any]) -> Training["AngleMeasurement"]:
@@ -28,13 +27,13 @@ def run(objective: "AngleObjective", problem: Problem[Any]) -> Training["AngleMe
     if not suspected(found):
         return plain
     covariances, rng = list(found.covariances), np.random.default_rng(0)
-    paths = with_echoes(covariances, field, objective.sources, found.fit.sources.places)
+    paths = possible_paths(covariances, field, objective.sources, found.fit.sources.places)
     if paths is None and not _is_unexplained(objective, plain.measurement):
         return plain
     flags = {flag.code: flag for flag in plain.measurement.flags}
     # One dwell is kept back, for the return to the first choice.
     for _ in range(int(min(_ROUNDS, (min(problem.spare_dwells, 1e9) - 1) // _AT_ONCE))):
-        if paths is not None and _is_settled(paths):
+        if paths is not None and is_settled(paths):
             break
         weights = rng.random((_AT_ONCE, problem.wiring.pixels))
         sets = [problem.wiring.heaviest(one) for one in weights]
@@ -43,8 +42,10 @@ def run(objective: "AngleObjective", problem: Problem[Any]) -> Training["AngleMe
         covariances += [one.found.covariances[-1] for one in seen]
         flags |= {flag.code: flag for one in seen for flag in one.flags}
         choice, start = Choice(sets[-1], seen[-1]), (paths or found).fit.sources.places
-        paths = with_echoes(covariances, field, objective.sources, start)
-    if paths is not None:
+        paths = possible_paths(covariances, field, objective.sources, start)
+        if paths is None:
+            break
+    if paths is not None and is_credible(paths):
         result = replace(choice.measurement, found=paths, flags=list(flags.values()))
         return Choice(choice.pixels, result)
     if choice is not plain:
@@ -54,14 +55,9 @@ def run(objective: "AngleObjective", problem: Problem[Any]) -> Training["AngleMe
 
 
 def _is_unexplained(objective: "AngleObjective", measurement: "AngleMeasurement") -> bool:
-    """Whether coherence shows, and the review finds no other cause of it."""
-    if not is_hinted(measurement.found):
+    """Whether coherence shows on few chains, and the review finds no other cause of it."""
+    found = measurement.found
+    if len(found.covariances[0].pixels) > _FEW_ROWS or not is_hinted(found):
         return False
     codes = {flag.code for flag in objective.reviewed(measurement).found.flags}
     return bool(codes & {"coherent", "mismatch", "unresolved"}) and "near-source" not in codes
-
-
-def _is_settled(paths: Angles) -> bool:
-    spare = sum(len(one.pixels) - len(paths.angles_deg) for one in paths.covariances)
-    doubted = {"ambiguous", "unresolved", "mismatch"} & {flag.code for flag in paths.flags}
-    return spare >= _SPARE_ROWS and not doubted
