@@ -5,7 +5,7 @@ BIN := .venv/bin
 TESTING := OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/python -m
 PYTEST := $(TESTING) pytest -q -n $(WORKERS) --dist worksteal
 
-.PHONY: demo test endurance precompile avr8js lint bench flaws soak soak-tracking check-install clean
+.PHONY: demo test endurance precompile avr8js lint bench flaws echoes soak soak-tracking check-install clean
 
 demo: .venv/.installed
 	$(BIN)/accctl demo
@@ -35,6 +35,9 @@ bench: .venv/.installed
 
 flaws: .venv/.installed
 	$(BIN)/python -m benchmarks.flaws $(TRIALS)
+
+echoes: .venv/.installed
+	$(BIN)/python -m benchmarks.echoes $(SCENES)
 
 soak: .venv/.installed
 	$(BIN)/python -m benchmarks.soak $(MINUTES)

@@ -36,6 +36,9 @@ def calibrate(
     variable: options.Variable = None,
     as_json: options.Json = False,
     elevation_deg: Annotated[float, Option(min=-90, max=90, help="The source's elevation.")] = 0.0,
+    rows: options.Rows = None,
+    positions: options.Positions = None,
+    carrier_hz: recorded.CarrierHz = None,
 ) -> None:
     """Measure the gain and phase of each pixel and chain, from one source at a known place."""
     if bench is None and control is None and snapshots is None:
@@ -44,11 +47,15 @@ def calibrate(
         raise InputError("give one of a bench file, --control and --snapshots")
     if not all(abs(value or 0) < float("inf") for value in (angle_deg, range_m, elevation_deg)):
         raise InputError("--angle-deg, --elevation-deg and --range-m must be finite")
+    if snapshots is None and (rows, positions, carrier_hz) != (None, None, None):
+        raise InputError("--rows, --positions and --carrier-hz are for --snapshots")
     if snapshots is not None:
         if out is None or (truth is None) == (angle_deg is None):
             raise InputError("--snapshots needs --out, and the source's --angle-deg or --truth")
         recording = recorded.read(snapshots, variable, None, None, places, truth)
-        geometry = recorded.geometry(recording.snapshots.shape[1], spacing_wavelengths)
+        geometry = recorded.geometry(
+            recording.snapshots.shape[1], spacing_wavelengths, None, rows, positions, carrier_hz
+        )
         result = _from_recording(recording, geometry, angle_deg, range_m, elevation_deg, out)
     elif angle_deg is None:
         raise InputError("say where the source is, with --angle-deg")
@@ -102,7 +109,8 @@ def _from_recording(
     from accctl.dsp.flags import as_warnings
 
     places, rows, _ = recording.snapshots.shape
-    if recording.pixels not in (None, list(range(rows))):
+    whole = len(geometry.positions_wavelengths) == rows
+    if not whole or recording.pixels not in (None, list(range(rows))):
         raise InputError("a calibration from a file needs every pixel of the array, in order")
     angles = np.full((places, 1), angle_deg) if recording.truth is None else recording.truth
     if angles.shape[1] != 1:

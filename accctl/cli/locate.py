@@ -105,6 +105,13 @@ def locate(
     objective.gains = stored.gains() if stored else None
     inherited = [Flag(code, _CAPTURED.get(code, _ON_CAPTURE)) for code in recording.codes]
     inherited += stored.flags(places_of, chains) if stored else []
+    if (
+        stored is not None
+        and stored.geometry.rows == 1
+        and stored.geometry.lattice != geometry.lattice
+    ):
+        words = f"the calibration was made for another spacing, {stored.spacing_wavelengths:g}"
+        inherited.append(Flag("poor-calibration", words))
     results: list[dict[str, Any]] = []
     with one_blas_thread(), progress("Locating") as update:
         for number, snapshot in enumerate(recording.snapshots):

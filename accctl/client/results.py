@@ -50,6 +50,10 @@ class Decision(_Map):
     angle_bounds_deg: list[float]
     elevation_bounds_deg: list[float | None] | None
     range_bounds_m: list[float | None] | None
+    echo_of: list[int | None] | None
+    echo_levels_db: list[float | None] | None
+    echo_level_errors_db: list[float | None] | None
+    echo_coherences: list[float | None] | None
     warnings: list[dict[str, str]]
     untested: list[str]
     reason: str

@@ -26,6 +26,7 @@ _COLUMNS = {
         elevation_bounds_deg ranges_m range_errors_m range_bounds_m least_ranges_m
         truth_angle_bounds_deg truth_elevations_deg truth_elevation_bounds_deg
         truth_elevation_rmse_deg truth_ranges_m truth_range_bounds_m truth_range_rmse_m
+        echo_of echo_levels_db echo_level_errors_db echo_coherences
     """,
     "dwells": """
         step time number index stage pixels chains mask family parameter offset sum_rate sinr_db
@@ -44,7 +45,7 @@ _LISTS = """
     truth_angles_deg tones_hz noise peaks angle_bounds_deg elevations_deg elevation_errors_deg
     elevation_bounds_deg ranges_m range_errors_m range_bounds_m least_ranges_m
     truth_angle_bounds_deg truth_elevations_deg truth_elevation_bounds_deg truth_ranges_m
-    truth_range_bounds_m
+    truth_range_bounds_m echo_of echo_levels_db echo_level_errors_db echo_coherences
 """
 _KINDS: dict[str, Kind] = {
     **dict.fromkeys(_TEXTS.split(), "text"),

@@ -7,7 +7,7 @@ from accctl.calibration.calibrator import Calibrator
 from accctl.calibration.file import Calibration
 from accctl.service.daemon import in_thread
 from tests.bench.test_calibration import ERRORS, bench
-from tests.support import PATIENCE_S, ROOT, accctl_json
+from tests.support import PATIENCE_S, ROOT, accctl_json, codes
 
 GRID = {"pixels": 48, "chains": 8, "rows": 6}
 NO_ERRORS = dict.fromkeys(ERRORS, 0)
@@ -90,3 +90,34 @@ def test_a_table_on_a_new_carrier_is_stale_and_no_other_array(tmp_path):
 def test_an_old_calibration_is_of_a_line():
     stored = Calibration.load(ROOT / "tests/stored/calibration-2.json")
     assert (stored.geometry.rows, stored.gains().paths) == (1, None)
+
+
+def test_recorded_snapshots_calibrate_a_grid(tmp_path):
+    rng = np.random.default_rng(0)
+    y, z = (0.05 * (np.arange(16) // step % 4 - 1.5) for step in (1, 4))  # half of 0.1 m
+    errors = np.exp(2j * np.pi * rng.random(16))
+
+    def record(name, azimuth_deg, elevation_deg, range_m):
+        az, el = np.deg2rad([azimuth_deg, elevation_deg])
+        at = range_m * np.array([np.cos(el) * np.cos(az), np.cos(el) * np.sin(az), np.sin(el)])
+        distances = np.sqrt(at[0] ** 2 + (at[1] - y) ** 2 + (at[2] - z) ** 2)
+        wave = errors * np.exp(-2j * np.pi * distances / 0.1) * range_m / distances
+        sent, *noise = rng.normal(size=(17, 2000, 2)) @ [1, 1j]
+        np.save(tmp_path / name, np.outer(wave, sent) + 0.1 * np.array(noise))
+        return tmp_path / name
+
+    place = "--angle-deg=10", "--elevation-deg=-20", "--range-m=0.5", "--carrier-hz=2.99792458e9"
+    file, out = record("a.npy", 10, -20, 0.5), tmp_path / "c.json"
+    accctl_json("calibrate", "--snapshots", file, "--rows=4", "--out", out, *place)
+    found = accctl_json(
+        "locate", record("b.npy", -25, 15, 1e4), "--calibration", out, "--sources=1"
+    )
+    assert found["angles_deg"] + found["elevations_deg"] == pytest.approx([-25, 15], abs=0.1)
+
+
+def test_locate_warns_of_a_line_with_another_spacing(tmp_path):
+    with Bench(bench(tmp_path, snr_db=10)) as opened:
+        Calibrator(opened).measure(0, None)
+        np.save(tmp_path / "s.npy", opened.dwell(range(4), 500).samples)
+    locate = "locate", tmp_path / "s.npy", "--calibration", tmp_path / "c.json"
+    assert "poor-calibration" in codes(accctl_json(*locate, "--spacing-wavelengths=0.4"))

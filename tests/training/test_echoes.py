@@ -6,7 +6,7 @@ from accctl.bench.bench import Bench
 from accctl.codebook import FAMILIES
 from accctl.runner.trainer import Trainer
 from benchmarks.echoes import deviations, scene
-from tests.support import PAPER, SMALL, accctl_json, codes, training
+from tests.support import PAPER, SMALL, accctl, accctl_json, codes, training
 
 MEDIUM = {"pixels": 64, "chains": 8}
 SPARSE = [0, 1, 2, 5, 10, 15, 26, 37, 48, 59, 70, 76, 82, 88, 89, 90]
@@ -123,3 +123,16 @@ def test_random_scenes(echoing):
         decision = train(BenchConfig.of(**tables))
         of_angles, of_levels = deviations(decision, paths)
         assert (np.abs(of_angles + of_levels).max() < 5, codes(decision)) == (True, set())
+
+
+def test_a_recorded_decision_is_shown_exported_and_replayed(tmp_path):
+    (tmp_path / "b.toml").write_text(
+        '[array]\npixels = 32\nchains = 4\n[training]\nobjective = "angle"\nstrategy = "adaptive"\n'
+        '[records]\nfolder = "run"\niq = true\n[angles]\nsources = 2\n'
+        "[sim]\nangles_deg = [10]\nsnr_db = 5\nechoes = [{angle_deg = 20, level_db = -3}]\n"
+    )
+    assert "is an echo of that at" in accctl("train", tmp_path / "b.toml").stdout
+    accctl("export", tmp_path / "run", tmp_path / "d.npz")
+    levels_db = np.load(tmp_path / "d.npz")["echo_levels_db"]
+    np.testing.assert_allclose(levels_db, [[np.nan, -3]], atol=0.3)
+    assert accctl("replay", tmp_path / "run").returncode == 0

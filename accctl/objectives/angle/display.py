@@ -21,6 +21,8 @@ from accctl.objectives.display import (
 )
 from accctl.objectives.rate.display import RateDisplay
 
+_ECHO_LEVEL = ("echo_levels_db", "echo_level_errors_db")
+
 
 class AngleDisplay(Display):
     """The angles with their errors, and the RMSE where beacons or the simulator give one."""
@@ -147,6 +149,14 @@ def angle_blocks(found: Map) -> list[Block]:
         columns += [_cells(found["range_errors_m"])]
     columns += [[f"{snr_db:.1f}" for snr_db in found["source_snr_db"]]]
     blocks: list[Block] = [Table((*headings, "SNR, dB"), list(zip(*columns, strict=True)))]
+    for number, source in enumerate(found.get("echo_of") or ()):
+        if source is not None:
+            echo_deg, source_deg = found["angles_deg"][number], found["angles_deg"][source]
+            level_db, error_db = (found[key][number] for key in _ECHO_LEVEL)
+            blocks += [
+                f"The path at {echo_deg:.2f} degrees is an echo of that at {source_deg:.2f}, "
+                f"at {level_db:.2f} +- {error_db:.2f} dB"
+            ]
     left_out = found.get("left_out")  # older runs lack it
     if left_out:
         blocks += [f"Left out of the samples: {'; '.join(left_out)}"]
