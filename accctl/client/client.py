@@ -110,6 +110,19 @@ class Client:
             place["elevation_deg"] = float(elevation_deg)
         return dict(self._request("calibrate", place))
 
+    def doctor(self) -> dict[str, Any]:
+        """Check the bench, and leave its pixels as they were. It gives `ok` and the `findings`."""
+        return dict(self._request("doctor"))
+
+    def spectrum(self) -> dict[str, Any] | None:
+        """Each chain's, from the daemon's latest samples, if any. It touches no device."""
+        result = self._request("spectrum")
+        return result and dict(result)
+
+    def wiring(self) -> list[list[int] | None]:
+        """The chains that each pixel can feed; None stands for all of them."""
+        return list(self._request("wiring")["chains"])
+
     def start(self, strategy: str | None = None) -> Status:
         """Enter the online loop."""
         return _status(self._request("start", {"strategy": strategy}))

@@ -2,8 +2,11 @@
 
 import time
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from copy import copy
 
-from accctl.config.bench import BenchConfig
+from accctl.bench.bench import Bench
+from accctl.config.bench import BenchConfig, RecoverySection
 from accctl.doctor import delay, devices, sequencer, signals, sweeps
 from accctl.errors import DeviceError
 from accctl.finding import Finding
@@ -20,39 +23,87 @@ def examine(config: BenchConfig, on_progress: Callable[[int, int], None]) -> Ite
     yield from identities
     if any(finding.verdict == "fail" for finding in identities):
         return
-    sets, samples = cover(bench.wiring), trainer.problem.objective.samples
     sweep, contrast = bench.frontend_link.abilities.sweep, contrasting(bench.wiring)
     try:
-        with (
-            session.opened(),
-            bench.job(
-                len(sets)
-                + delay.MOST_DWELLS
-                + signals.OWN_DWELLS
-                + sequencer.MOST_DWELLS * (bench.sequences is not None)
-            ),
-        ):
-            yield from devices.exchanges(bench, sets[0])
+        with session.opened(), bench.job(_most_dwells(bench)):
+            yield from _of_devices(trainer)
             if sweep is not None:
-                yield from sweeps.describe(bench, sweep)
                 finding, shortfall_s = sweeps.delay(bench, sweep, *contrast)
-            elif bench.simulator is None:
-                yield devices.sample_rate(bench)
-            if bench.sequences is not None:
-                yield from sequencer.check(bench, bench.sequences, samples)
         if sweep is None:
-            finding, shortfall_s = delay.check(bench, *contrast, samples)
+            finding, shortfall_s = delay.check(bench, *contrast, trainer.problem.objective.samples)
         yield finding
         bench.settle_s += shortfall_s  # or stale samples would blame the wrong pixels
         with session.opened():
-            started = time.perf_counter()
-            dwells = signals.one_pass(trainer, sets, on_progress)
-            dwell_s = (time.perf_counter() - started) / len(sets)
-            yield from [*signals.survey(trainer, dwells), *_costs(trainer, dwell_s)]
-            for flag in session.calibrator.flags():
-                yield Finding("calibration", "warn", flag.message, "Run `accctl calibrate`.")
+            yield from _of_signals(trainer, on_progress)
     except DeviceError as error:
         yield devices.failure(bench, error)
+
+
+def examine_open(serving: Trainer) -> list[Finding]:
+    """The same checks on a bench in use, which is left as it was.
+
+    No device is reopened, since that would spoil the calibration.
+    """
+    bench, findings = serving.bench, list(devices.identities(serving.bench))
+    if any(finding.verdict == "fail" for finding in findings):
+        return findings
+    sweep, contrast = bench.frontend_link.abilities.sweep, contrasting(bench.wiring)
+    try:
+        with bench.job(_most_dwells(bench) + 1), _borrowed(bench):
+            # One of its own, so that later trainings learn nothing from these dwells.
+            trainer = Trainer(bench, copy(serving.calibrator))
+            for finding in _of_devices(trainer):
+                findings.append(finding)  # one by one: a later check may lose a device
+            if sweep is None:
+                samples = trainer.problem.objective.samples
+                finding, shortfall_s = delay.check_open(bench, *contrast, samples)
+            else:
+                finding, shortfall_s = sweeps.delay(bench, sweep, *contrast)
+            findings.append(finding)
+            bench.settle_s += shortfall_s
+            findings += _of_signals(trainer, lambda done, total: None)
+    except DeviceError as error:
+        bench.report(error.code, str(error))
+        findings.append(devices.failure(bench, error))
+    return findings
+
+
+@contextmanager
+def _borrowed(bench: Bench) -> Iterator[None]:
+    """Meanwhile no fault is healed and no dwell is recorded. Afterwards the pixels are back."""
+    route, before = bench.route, (bench.config, bench.observers, bench.settle_s)
+    impatient = bench.config.model_copy(update={"recovery": RecoverySection(patience_s=0)})
+    bench.config, bench.observers = impatient, []
+    try:
+        yield
+        bench.set(route.pixels)  # after a failure, the job sees to that
+    finally:
+        bench.config, bench.observers, bench.settle_s = before
+
+
+def _most_dwells(bench: Bench) -> int:
+    sequenced = sequencer.MOST_DWELLS * (bench.sequences is not None)
+    return len(cover(bench.wiring)) + delay.MOST_DWELLS + signals.OWN_DWELLS + sequenced
+
+
+def _of_devices(trainer: Trainer) -> Iterator[Finding]:
+    bench = trainer.bench
+    yield from devices.exchanges(bench, cover(bench.wiring)[0])
+    if (sweep := bench.frontend_link.abilities.sweep) is not None:
+        yield from sweeps.describe(bench, sweep)
+    elif bench.simulator is None:
+        yield devices.sample_rate(bench)
+    if bench.sequences is not None:
+        yield from sequencer.check(bench, bench.sequences, trainer.problem.objective.samples)
+
+
+def _of_signals(trainer: Trainer, on_progress: Callable[[int, int], None]) -> Iterator[Finding]:
+    sets, started = cover(trainer.bench.wiring), time.perf_counter()
+    dwells = signals.one_pass(trainer, sets, on_progress)
+    dwell_s = (time.perf_counter() - started) / len(sets)
+    yield from [*signals.survey(trainer, dwells), *_costs(trainer, dwell_s)]
+    for flag in trainer.calibrator.flags():
+        yield Finding("calibration", "warn", flag.message, "Run `accctl calibrate`.")
 
 
 def _costs(trainer: Trainer, dwell_s: float) -> Iterator[Finding]:

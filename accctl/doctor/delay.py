@@ -12,6 +12,7 @@ import numpy as np
 
 from accctl.arrays import Complexes
 from accctl.bench.bench import Bench
+from accctl.errors import CancelledError
 from accctl.finding import Finding
 
 _BISECTIONS, _REPEATS, _CONFIRMATIONS, _MOST_CONFIRMATIONS = 8, 6, 3, 8
@@ -19,6 +20,7 @@ _TRIALS = _CONFIRMATIONS * (_BISECTIONS + 6)  # 6 widenings reach 2 s
 MOST_DWELLS = 2 * (1 + _REPEATS + _TRIALS)
 _JITTER_S = 0.002  # of an exchange with the switch, which is no sign of a stall
 _LONGEST_S = 2.0
+_ONE_SET = Finding("delay", "ok", "not measured, since there is only one pixel set")
 
 
 def check(
@@ -29,11 +31,38 @@ def check(
     `bench` must be closed: the measurement opens its devices with other settings.
     """
     if first == second:
-        return Finding("delay", "ok", "not measured, since there is only one pixel set"), 0.0
-    streamed = bench.frontend_link.abilities.waits_latency
-    allowed_s = bench.settle_s + (bench.config.frontend.latency_s if streamed else 0)
+        return _ONE_SET, 0.0
     with Bench(bench.config.changed({"frontend.latency_s": 0})) as raw:
-        delay_s = _measure(raw, first, second, samples, allowed_s)
+        delay_s = _measure(raw, first, second, samples, bench.settle_s + _latency_s(bench))
+    return _judged(bench, delay_s, samples)
+
+
+def check_open(
+    bench: Bench, first: tuple[int, ...], second: tuple[int, ...], samples: int
+) -> tuple[Finding, float]:
+    """The same on an open bench, which shows only a delay that outlasts its latency."""
+    if first == second:
+        return _ONE_SET, 0.0
+    settle_s, latency_s = bench.settle_s, _latency_s(bench)
+    try:
+        beyond_s = _measure(bench, first, second, samples, settle_s)
+    finally:
+        bench.settle_s = settle_s
+    if beyond_s == 0 and latency_s:
+        detail = (
+            f"the samples follow the switch within frontend.latency_s, {latency_s * 1e3:.2f} ms"
+        )
+        return Finding("delay", "ok", detail), 0.0
+    return _judged(bench, None if beyond_s is None else beyond_s + latency_s, samples)
+
+
+def _latency_s(bench: Bench) -> float:
+    return bench.config.frontend.latency_s if bench.frontend_link.abilities.waits_latency else 0.0
+
+
+def _judged(bench: Bench, delay_s: float | None, samples: int) -> tuple[Finding, float]:
+    streamed = bench.frontend_link.abilities.waits_latency
+    allowed_s = bench.settle_s + _latency_s(bench)
     if delay_s is None:
         detail = f"the samples did not change within {max(_LONGEST_S, allowed_s):g} s of switching"
         cure = "Switch a transmitter on, and check that this switch feeds this front-end."
@@ -54,6 +83,8 @@ def _measure(
     bench: Bench, first: tuple[int, ...], second: tuple[int, ...], samples: int, guess_s: float
 ) -> float | None:
     def covariance_on(pixels: tuple[int, ...], wait_s: float) -> Complexes:
+        if bench.cancel.is_set():
+            raise CancelledError("the doctor was stopped")
         bench.settle_s = wait_s
         snapshot = bench.dwell(pixels, samples)
         rows = np.nan_to_num(snapshot.samples[np.argsort(snapshot.chains)]).astype(np.complex128)

@@ -56,11 +56,12 @@ def failure(bench: Bench, error: DeviceError) -> Finding:
 def identities(bench: Bench) -> Iterator[Finding]:
     for link in (bench.switch_link, bench.frontend_link):
         try:
-            link.open()
+            if not link.up:
+                link.open()
+                link.close()
         except DeviceError as error:
             yield failure(bench, error)
         else:
-            link.close()
             yield Finding(link.name, "ok", str(link.identity))
 
 

@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
-from functools import partial
+from functools import cached_property, partial
 from threading import Condition, Thread
 from typing import Any
 
@@ -14,12 +14,16 @@ from accctl.bench.observer import Observer
 from accctl.bench.relays import RelayCounts
 from accctl.bench.results import CalibrationState, Decision, Dwell, Fault
 from accctl.codebook import pack
+from accctl.doctor import examine_open
+from accctl.doctor.devices import identities
 from accctl.errors import AccctlError, CancelledError, DeviceError
+from accctl.finding import Finding
 from accctl.records.recorder import Recorder
 from accctl.runner.online import OnlineLoop
 from accctl.runner.trainer import Trainer
 from accctl.service.captures import capture
 from accctl.service.pace import Pace
+from accctl.service.spectra import Spectra
 from accctl.service.states import State, move
 from accctl.storage.trouble import NoRoomError
 from accctl.wire.messages import MAX_QUEUED
@@ -38,6 +42,8 @@ class Controller(Observer):
     def __init__(self, trainer: Trainer) -> None:
         self._trainer, self._bench = trainer, trainer.bench
         self._bench.observers.insert(0, self)  # first, so that a status is never behind an event
+        self.spectra = Spectra(self._bench)
+        self._bench.observers.insert(1, self.spectra)
         self._recorders = [one for one in self._bench.observers if isinstance(one, Recorder)]
         self._state = State.IDLE
         self._loop: OnlineLoop | None = None
@@ -59,6 +65,12 @@ class Controller(Observer):
     def signs_of_life(self) -> int:
         """Grows for as long as the hardware thread is not stuck."""
         return self._ticks + self._bench.captures
+
+    @cached_property
+    def wiring(self) -> dict[str, Any]:
+        """The chains that each pixel can feed; None for all of them."""
+        rows = self._bench.wiring.allowed
+        return {"chains": [None if row.all() else row.nonzero()[0].tolist() for row in rows]}
 
     def status(self) -> dict[str, Any]:
         pixels, relays = self._bench.route.pixels, self._bench.switch_link.relays
@@ -106,6 +118,10 @@ class Controller(Observer):
         return self._submit_to_devices(
             lambda: self._trainer.calibrator.measure(angle_deg, range_m, elevation_deg)
         )
+
+    def doctor(self) -> Future[Any]:
+        self._refuse_if_lent()
+        return self._submit(self._examine)
 
     def start(self, strategy: str | None) -> None:
         name = self._trainer.strategy_name(strategy)
@@ -284,6 +300,19 @@ class Controller(Observer):
         self._state = move(self._state, State.TRAINING)
         self._next_step = 0.0
         return (loop or self._trainer).train(name, reason)
+
+    def _examine(self) -> dict[str, Any]:
+        if self._state is State.FAULT:
+            self._heal()
+        if self._state is State.FAULT:
+            found = list(identities(self._bench))
+            if all(finding.verdict == "ok" for finding in found):
+                cause = self._fault.message if self._fault else "its driver failed"
+                found += [Finding("devices", "fail", f"they connect, but do not work: {cause}")]
+        else:
+            found = examine_open(self._trainer)
+        healthy = all(finding.verdict != "fail" for finding in found)
+        return {"ok": healthy, "findings": [finding._asdict() for finding in found]}
 
     def _set(self, pixels: tuple[int, ...]) -> dict[str, Any]:
         with self._bench.job(1):

@@ -36,6 +36,10 @@ class Dispatcher:
         """The result, or a Future of it."""
         if request.op == "status":
             return self.status()
+        if request.op == "spectrum":
+            return self.controller.spectra.latest()
+        if request.op == "wiring":
+            return self.controller.wiring
         if who.role != "operator":
             raise AccctlError(f"{who.name} is an observer, and may only watch", "forbidden")
         self.expire_lease()
@@ -57,6 +61,8 @@ class Dispatcher:
                 return self.controller.capture(samples)
             case "calibrate", requests.CalibrateArgs() as at:
                 return self.controller.calibrate(at.angle_deg, at.range_m, at.elevation_deg)
+            case "doctor", _:
+                return self.controller.doctor()
             case "lease", requests.LeaseArgs() as args:
                 return self._lease(args, who)
             case "renew" | "release", _:

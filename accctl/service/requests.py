@@ -70,10 +70,13 @@ class Request(NamedTuple):
 OPS: dict[str, type[Args]] = {
     "ping": Args,
     "status": Args,
+    "spectrum": Args,
+    "wiring": Args,
     "train": TrainArgs,
     "set": SetArgs,
     "capture": CaptureArgs,
     "calibrate": CalibrateArgs,
+    "doctor": Args,
     "start": TrainArgs,
     "stop": Args,
     "lease": LeaseArgs,
