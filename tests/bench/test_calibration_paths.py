@@ -7,7 +7,6 @@ import pytest
 from accctl import Client, InputError
 from accctl.bench.bench import Bench
 from accctl.calibration import paths
-from accctl.calibration.calibrator import Calibrator
 from accctl.calibration.file import Calibration
 from accctl.calibration.plan import plan
 from accctl.codebook.wiring import Wiring
@@ -72,11 +71,8 @@ def test_the_daemon_announces_the_cost_and_captures_and_locate_use_the_paths(tmp
 
 
 def test_a_relay_budget_that_is_too_small_keeps_the_plain_calibration(tmp_path):
-    config = bench(tmp_path, path_phase_deg=20)
-    with Bench(config) as opened:
-        link = opened.switch_link
-        link.over_budget = lambda dwells: "switch.relay_budget" if dwells > 25 else None
-        made = Calibrator(opened).measure(12, None)
+    switch = {"switch.relay_file": tmp_path / "relays", "switch.relay_budget": 45}
+    made = calibrate(bench(tmp_path, path_phase_deg=20).changed(switch))
     (warning,) = made["warnings"]
     assert (made["paths"], warning["code"]) == (0, "poor-calibration")
     assert "switch.relay_budget" in warning["message"]

@@ -136,3 +136,8 @@ def test_a_recorded_decision_is_shown_exported_and_replayed(tmp_path):
     levels_db = np.load(tmp_path / "d.npz")["echo_levels_db"]
     np.testing.assert_allclose(levels_db, [[np.nan, -3]], atol=0.3)
     assert accctl("replay", tmp_path / "run").returncode == 0
+
+
+def test_side_lobes_of_a_pair_do_not_mislead_the_search():
+    _, tables, paths = scene(152, True)  # adding paths one by one fails here
+    assert deviations(train(BenchConfig.of(**tables)), paths) is not None

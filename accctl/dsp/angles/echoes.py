@@ -51,7 +51,7 @@ def with_echoes(
 ) -> Angles | None:
     """Every path in these dwells; None unless they explain the signals, and one is an echo.
 
-    `count` is the user's. A second search begins at the (K, D) places of `start`, if needed.
+    `count` is the user's. A further search begins at the (K, D) places of `start`, if needed.
     """
     paths = possible_paths(covariances, field, count, start)
     return paths if paths is not None and is_credible(paths) else None
@@ -77,8 +77,10 @@ def possible_paths(
     if not 0 < spaces.rank < spaces.most:
         return None
     fit = spaces.search()
+    if not fit.fits or len(fit.places) > spaces.rank:
+        fit = min(fit, spaces.search(spaces.pairs[0].places), key=_price)
     if not fit.fits and start is not None and len(start) <= spaces.most:
-        fit = min(fit, spaces.search(start), key=lambda one: one.cost * 1.5 ** len(one.places))
+        fit = min(fit, spaces.search(start), key=_price)
     if _paths(spaces, fit, count) is None or _is_curved(spaces, fit):
         return None
     fit, rivalled = spaces.settled(fit)
@@ -97,6 +99,11 @@ def follow_echoes(covariance: SampleCovariance, field: Field, before: Angles) ->
         return None
     found = _paths(spaces, spaces.pruned(spaces.refined(places)), None, settled=True)
     return found and replace(found, flags=[one for one in found.flags if one.code != "ambiguous"])
+
+
+def _price(fit: Spanned) -> tuple[bool, float]:
+    """Of two searches, the one that fits wins, and then the one that needs fewer paths for it."""
+    return not fit.fits, fit.excess * 1.5 ** len(fit.places)
 
 
 def _is_curved(spaces: Subspaces, fit: Spanned) -> bool:

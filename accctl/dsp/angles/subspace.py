@@ -29,6 +29,7 @@ _BY_CHANCE = 1e-4
 _CLEAR_LEAD = 5.0  # of log-likelihood
 _OWN_LOBE = 1.2  # radians rms
 _STARTS = 3  # places from which a new path is refined
+_FIRSTS = 12  # the same, for the first of a pair
 _NULLED = 1e3  # a path's power over the samples', so that the search looks only at what it leaves
 
 
@@ -82,6 +83,12 @@ class Subspaces:
             idle, fit = 0 if self._evident(fit, more) else idle + 1, more
         return self.pruned(fit)
 
+    @cached_property
+    def pairs(self) -> list[Spanned]:
+        """Fits of two paths, best first. Together two can make side lobes higher than either."""
+        firsts = self._additions(np.empty((0, self.manifold.size)), _FIRSTS)
+        return sorted((pair for one in firsts for pair in self._additions(one.places)), key=_cost)
+
     def pruned(self, fit: Spanned) -> Spanned:
         """Without the paths that only follow noise, or errors of the pixels."""
         while len(fit.places):
@@ -106,6 +113,10 @@ class Subspaces:
             ties = [one for one in lobes if one.cost < min(map(_cost, lobes)) + lead / 10]
             fit = min(ties, key=lambda one: self.field.off_middle(one.places[-1:])[0])
             rivalled += len(lobes) > 1
+        for pair in self.pairs if len(fit.places) == 2 and not rivalled else ():
+            moved = min(self.apart(fit.places, place).min() for place in pair.places) > _OWN_LOBE
+            if moved and pair.cost < fit.cost + lead and self._inside(pair.places):
+                return fit, 2
         return fit, rivalled
 
     def refined(self, places: Floats) -> Spanned:
@@ -180,7 +191,7 @@ class Subspaces:
             extents[-1] = self.field.space.nearest
         return float(np.prod(1 + extents * np.sqrt(self._turning.diagonal())))
 
-    def _additions(self, places: Floats) -> list[Spanned]:
+    def _additions(self, places: Floats, count: int = _STARTS) -> list[Spanned]:
         """Fits with one more path, which comes last, from the most promising places."""
         level = max(float(one.matrix.diagonal().real.mean()) for one in self.covariances)
         noise = max(1.0, 1e-4 * level)
@@ -188,7 +199,7 @@ class Subspaces:
         best = highest(trials.gains, 300)
         waiting = trials.places[best[np.argsort(-trials.gains[best])]].astype(np.float64)
         fits = list[Spanned]()
-        while len(waiting) and len(fits) < _STARTS:
+        while len(waiting) and len(fits) < count:
             fits.append(self.refined(np.vstack([places, waiting[:1]])))
             waiting = waiting[self.apart(waiting, waiting[0]) > _OWN_LOBE]
         return fits
@@ -204,7 +215,7 @@ class Subspaces:
 
     def _inside(self, places: Floats) -> bool:
         size = self.manifold.size
-        return not self.field.outside(places, np.zeros((1, size, size)))[0]
+        return not self.field.outside(places, np.zeros((len(places), size, size))).any()
 
 
 def unmixing(waves: Complexes) -> Complexes:
