@@ -27,6 +27,7 @@ def test_a_peer_that_never_reads_its_captures_is_refused_more(lab, daemon):
     before_mb = resident_mb(daemon.process)
     with zmq.Context() as context, context.socket(zmq.DEALER) as hoarder:
         hoarder.rcvhwm, hoarder.linger, hoarder.rcvtimeo = 1, 0, 1000 * PATIENCE_S
+        hoarder.rcvbuf = 2**18  # or the kernel may grow it, by timing, to hold several replies
         hoarder.connect(lab.address)
         for _ in range(14):
             hoarder.send(msgpack.packb({"op": "capture", "args": {"samples": 2**16}}))
