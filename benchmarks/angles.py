@@ -11,6 +11,7 @@ from accctl.dsp.angles.covariance import SampleCovariance
 from accctl.dsp.angles.estimators import estimate
 from accctl.dsp.angles.field import Field
 from accctl.runner.trainer import Trainer
+from benchmarks import sources
 from benchmarks.dwell import host_seconds
 from benchmarks.timing import fastest, one_core, report
 
@@ -37,6 +38,20 @@ def textbook(covariance):
     return np.sort(grid[tops[np.argsort(power[tops])[-8:]]])
 
 
+def near_and_far():
+    """Host seconds of `adaptive` for three sources at 5 to 100 m, and for the same ones far."""
+    seconds = np.zeros(2)
+    for seed in range(10):
+        near = sources.scene(seed, 1, 3, (5, 100))
+        far = near | {"angles": {}, "sim": near["sim"] | {"source_range_m": ()}}
+        configs = [BenchConfig.of(**tables) for tables in (near, far)]
+        rounds = [
+            [host_seconds(Trainer(Bench(one)), "adaptive")[0] for one in configs] for _ in range(3)
+        ]
+        seconds += np.min(rounds, axis=0) / 10
+    return seconds
+
+
 def run():
     with Bench(CONFIG) as bench:
         samples = bench.dwell(NESTED.tolist(), 1000).samples.astype(complex)
@@ -53,8 +68,11 @@ def run():
         wide = CONFIG.changed({"codebook.families": list(FAMILIES)})
         adaptive = min(host_seconds(Trainer(Bench(wide)), "adaptive")[0] for _ in range(5))
         scan = min(host_seconds(Trainer(Bench(CONFIG)), "two-stage")[0] for _ in range(2))
+        near, far = near_and_far()
     for label, ours in [("", alone), (", with uncertainties", vetted)]:
         detail = f"{ours * 1e3:.2f} ms against {theirs * 1e3:.2f} ms"
         report(f"co-array MUSIC over the textbook{label}", theirs / ours, at_least=2, detail=detail)
     detail = f"{adaptive * 1e3:.0f} ms against {scan * 1e3:.0f} ms"
     report("adaptive's computing over two-stage's", adaptive / scan, at_most=0.1, detail=detail)
+    detail = f"{near * 1e3:.0f} ms against {far * 1e3:.0f} ms, three sources at 5 dB"
+    report("near-field adaptive's computing over far-field's", near / far, at_most=5, detail=detail)

@@ -1,0 +1,107 @@
+import numpy as np
+import pytest
+
+from benchmarks import sources
+from tests.support import accctl, accctl_json, codes, training
+from tests.training.sizes import short_and_long
+
+
+@pytest.mark.parametrize("name", sources.SCENES)
+@short_and_long("count", 8, 60)
+def test_errors_meet_their_bounds_and_their_stated_deviations(name, count):
+    trials = [sources.trial(sources.scene(seed, *sources.SCENES[name])) for seed in range(count)]
+    assert not any(one.wrong or one.codes for one in trials)
+    assert max(one.dwells for one in trials) <= 6
+    assert max(sources.over_bounds(trials)) <= 1.5
+    if count >= 60:  # fewer errors than these would leave the share to chance
+        assert 0.9 <= sources.covered(trials) <= 0.99
+
+
+@pytest.mark.parametrize("wiring", ["interleaved", "blocks"])
+@pytest.mark.parametrize(("rows", "range_m"), [(1, (2, 20)), (8, None)])
+def test_under_fixed_wiring(wiring, rows, range_m):
+    tables = sources.scene(1, rows, 2, range_m, 64, 8, gap_deg=10)
+    tables["array"]["wiring"] = wiring
+    trial = sources.trial(tables)
+    assert (trial.wrong, trial.codes) == (False, set())
+
+
+def test_on_a_table_with_no_codewords(tmp_path):
+    np.savetxt(tmp_path / "p.txt", np.random.default_rng(0).uniform(-0.4, 0.4, (40, 3)) * [0, 1, 1])
+    tables = sources.scene(2, 2, 3, (1, 4), 40, 8, gap_deg=10)
+    tables["array"] = {"pixels": 40, "chains": 8, "positions": tmp_path / "p.txt"}
+    trial = sources.trial(tables)
+    assert (trial.wrong, trial.codes) == (False, set())
+    assert np.isfinite(trial.over_stated).all()
+
+
+@pytest.mark.parametrize(("rows", "range_m"), [(1, (20, 40)), (8, (1, 2))])
+def test_only_a_curved_wavefront_is_told_to_set_the_range(rows, range_m):
+    tables = sources.scene(0, rows, 1, range_m, 64, 8) | {"angles": {}}
+    decision = sources.train(tables)
+    assert "angles.range_m" in decision["warnings"][0]["message"]
+    assert decision["ranges_m"] is decision["least_ranges_m"] is None
+    del tables["sim"]["source_range_m"]
+    assert not sources.train(tables)["warnings"]
+    tables["sim"] |= {"chain_phase_deg": 10, "source_snr_db": [20]}
+    assert "near-source" not in codes(sources.train(tables))
+
+
+def test_a_far_source_has_a_lower_limit_and_no_range():
+    tables = sources.scene(0, 1, 1, None, 64, 8) | {"angles": {"range_m": (2, 50)}}
+    decision = sources.train(tables)
+    assert (
+        decision["ranges_m"]
+        == decision["range_errors_m"]
+        == decision["truth"]["ranges_m"]
+        == [None]
+    )
+    assert decision["least_ranges_m"][0] > 50
+    assert (decision["elevations_deg"], decision["warnings"]) == (None, [])
+
+
+@pytest.mark.parametrize("near", [False, True])
+@pytest.mark.parametrize(
+    ("flaw", "words"),
+    [({"dc_db": 10}, "0 Hz"), ({"image_db": -20}, "I/Q images"), ({"transient_db": 35}, "bursts")],
+)
+def test_the_receivers_flaws_are_taken_out(near, flaw, words):
+    tables = sources.scene(3, 1 if near else 8, 2, (2, 10) if near else None, 64, 8, gap_deg=20)
+    tables["sim"] |= flaw | {"source_snr_db": [15, 15]}
+    decision = sources.train(tables)
+    assert words in " ".join(decision["left_out"])
+    assert not sources.judge(decision, tables["sim"]).wrong
+
+
+@pytest.mark.endurance
+@pytest.mark.parametrize("near", [False, True])
+def test_no_flawed_bench_is_wrong_without_a_warning(near):
+    trials = [sources.trial(sources.flawed(seed, near)[0]) for seed in range(20)]
+    assert not any(one.wrong and not one.codes for one in trials)
+
+
+def test_the_online_loop_follows_near_sources():
+    tables = sources.scene(4, 8, 2, (1, 2), 64, 8, gap_deg=20)
+    with training(**tables) as (trainer, _):
+        first = trainer.typed.train()
+        held = trainer.typed.hold(first.choice.measurement).found
+    assert held.ranges.estimates.values == pytest.approx(first.as_map()["ranges_m"], rel=0.1)
+    assert not held.flags
+
+
+def test_a_recorded_decision_is_shown_exported_and_replayed(tmp_path):
+    (tmp_path / "b.toml").write_text(
+        "[array]\npixels = 64\nchains = 8\nrows = 8\n[records]\nfolder = 'run'\niq = true\n"
+        "[training]\nobjective = 'angle'\nstrategy = 'adaptive'\n[angles]\nrange_m = [0.5, 1000]\n"
+        "[sim]\nangles_deg = [-20, 30]\nelevations_deg = [10, -25]\nsource_range_m = [1, 900]\n"
+        "snr_db = 5\n"
+    )
+    shown = accctl("train", tmp_path / "b.toml").stdout
+    assert all(words in shown for words in ("Elevation", "over ", "In range it is"))
+    accctl("export", tmp_path / "run", tmp_path / "d.npz")
+    exported = np.load(tmp_path / "d.npz")
+    np.testing.assert_allclose(exported["elevations_deg"], [[10, -25]], atol=0.3)
+    np.testing.assert_allclose(exported["ranges_m"], [[1, np.nan]], atol=0.1)
+    np.testing.assert_allclose(exported["truth_ranges_m"], [[1, 900]])
+    for dwell in accctl_json("replay", tmp_path / "run")["dwells"]:
+        assert dwell["disagreement"] is None
