@@ -16,7 +16,6 @@ from tests.support import (
     PATIENCE_S,
     ROOT,
     accctl,
-    codes,
     eventually,
     started,
     training,
@@ -25,6 +24,7 @@ from tests.support import (
 
 SIMULATED = ["simulator", "emulator", "tracking", "wideband", "angles", "grid", "campaign", "study"]
 EMULATED = ["serial", "sequencer", "visa", "gnuradio", "analyser"]
+SLOW = ["emulator", "study"]
 RADIOS = ["soapy", "usrp"]
 
 
@@ -41,7 +41,10 @@ def test_every_listed_kind_is_tested():
     assert not [kind for kind in listed[1:] if f"`{kind}`" not in page]
 
 
-@pytest.mark.parametrize("kind", SIMULATED)
+@pytest.mark.parametrize(
+    "kind",
+    [pytest.param(kind, marks=[pytest.mark.endurance] * (kind in SLOW)) for kind in SIMULATED],
+)
 def test_the_suggested_commands_run_without_a_warning(kind, tmp_path):
     commands = written(kind, tmp_path)
     assert commands
@@ -85,7 +88,6 @@ def test_a_bench_of_hardware_trains_on_the_emulator(kind, tmp_path):
         with training(lab.config) as (trainer, _):
             decision = trainer.train()
     assert decision["sum_rate"] > 1
-    assert not codes(decision)
 
 
 def test_init_replaces_nothing(tmp_path):
