@@ -6,7 +6,7 @@ from typing import Annotated, Any, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
-from accctl.config import sweep
+from accctl.config import backslashes, sweep
 from accctl.config.bench import BenchConfig
 from accctl.config.settings import Located, Real, Section, read_toml, validate
 from accctl.config.sweep import Settings, Sweep
@@ -42,6 +42,12 @@ class Station(Section):
     run: Annotated[tuple[str, ...], Field(min_length=1)] | None = None
     timeout_s: Annotated[Positive, Field(le=86400)] = 600.0
     set: Settings = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _program_as_typed(self) -> Self:
+        if self.run:  # its arguments may well hold line breaks
+            backslashes.unescaped(self.run[0])
+        return self
 
 
 class PlanFile(Section):

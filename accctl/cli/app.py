@@ -26,6 +26,7 @@ from accctl.cli import (
     sound,
     train,
 )
+from accctl.cli.units import WithUnits
 
 
 def _show_version(asked: bool) -> None:
@@ -44,6 +45,7 @@ def _options(
 
 def build_app() -> typer.Typer:
     app = typer.Typer(
+        cls=WithUnits,
         callback=_options,
         no_args_is_help=True,
         add_completion=False,

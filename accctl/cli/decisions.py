@@ -66,7 +66,8 @@ def show_blocks(blocks: Iterable[Block]) -> None:
                     rows.add_row(*row)
                 out.print(rows)
             case Bars(values):
-                rows, longest = table("", "", "", left=(0, 2)), max(*values.values(), 1e-9)
+                # A full bar is at least 1, so that rates near 0 do not look like good ones.
+                rows, longest = table("", "", "", left=(0, 2)), max(*values.values(), 1.0)
                 for label, value in values.items():
                     bar = glyphs("\u2587", "=") * round(36 * value / longest)
                     rows.add_row(f"  {label}", f"{value:.2f}", bar)

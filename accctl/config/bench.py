@@ -12,9 +12,11 @@ from accctl.codebook import FAMILIES, PAPER_FAMILIES, Codebook, check_pixels
 from accctl.codebook.book import MAX_CHAINS, MAX_PIXELS
 from accctl.codebook.wiring import PATTERNS, Wiring
 from accctl.config.abilities import is_simulator
+from accctl.config.doubts import doubt_spacing, doubt_tones
 from accctl.config.settings import (
     Located,
     NameOrPath,
+    Program,
     Real,
     Section,
     name_or_path,
@@ -40,6 +42,7 @@ from accctl.config.values import (
 )
 from accctl.errors import InputError
 from accctl.files.tables.codewords import read_codewords
+from accctl.files.tables.counting import Counting
 from accctl.files.tables.positions import read_positions
 from accctl.files.tables.wiring import read_wiring
 from accctl.geometry import Geometry
@@ -62,6 +65,7 @@ class ArraySection(Section):
     carrier_hz: Frequency = 3.5e9
     spacing_wavelengths: Annotated[Real, Field(ge=1e-3, le=1e3)] = 0.5
     wiring: Annotated[NameOrPath, name_or_path("wiring", PATTERNS)] = "full"
+    tables_count_from: Annotated[Index, Field(le=1)] | None = None
     dead_pixels: tuple[Index, ...] = ()
 
     @model_validator(mode="after")
@@ -78,7 +82,12 @@ class ArraySection(Section):
             raise ValueError("positions gives every distance, so leave spacing_wavelengths out")
         if self.pixels % (self.rows or 1):
             raise ValueError(f"{self.pixels} pixels do not fill {self.rows} equal rows")
+        doubt_spacing(self.spacing_wavelengths, self.wavelength_m)
         return self
+
+    @property
+    def _counting(self) -> Counting:
+        return Counting(self.tables_count_from, self.dead_pixels)
 
     @property
     def wavelength_m(self) -> float:
@@ -94,7 +103,7 @@ class ArraySection(Section):
 
     def as_map(self) -> dict[str, Any]:
         """For clients, which cannot read a table of positions themselves."""
-        keys = self.model_dump(mode="json")
+        keys = self.model_dump(mode="json", exclude={"tables_count_from"})
         if self.positions is None:
             return keys
         return keys | {
@@ -123,7 +132,7 @@ class SwitchSection(DriverSection):
     port: str | None = None  # a serial port, or a VISA resource name
     profile: Annotated[NameOrPath, name_or_path("profile")] | None = None
     baud: Count | None = None
-    visa_library: str = "@py"
+    visa_library: Program = "@py"
     identity: str | None = None  # text that the device's identity must contain
     timeout_s: Timeout | None = None
     settle_s: Wait | None = None
@@ -281,6 +290,11 @@ class BenchConfig(Section):
     records: RecordsSection = Field(default_factory=RecordsSection)
     service: ServiceSection = Field(default_factory=ServiceSection)
 
+    @model_validator(mode="after")
+    def _likely_tones(self) -> Self:
+        doubt_tones(self.pilots.tones_hz or (), self.frontend.sample_rate_hz)
+        return self
+
     @classmethod
     def load(cls, path: Path | str) -> "BenchConfig":
         return validate(cls, read_toml(Path(path)), str(path), Path(path).parent)
@@ -313,7 +327,7 @@ class BenchConfig(Section):
             return Wiring.pattern(
                 array.wiring, array.pixels, array.chains, array.dead_pixels, array.geometry
             )
-        wired, channels = read_wiring(array.wiring, array.pixels, array.chains)
+        wired, channels = read_wiring(array.wiring, array.pixels, array.chains, array._counting)
         return Wiring(wired, channels, array.dead_pixels, array.geometry)
 
     def build_codebook(self) -> Codebook:
@@ -324,7 +338,7 @@ class BenchConfig(Section):
         )
         if file is None:
             return book
-        rows = read_codewords(file, array.pixels)
+        rows = read_codewords(file, array.pixels, array._counting)
         for line, pixels in rows:
             try:
                 check_pixels(pixels, array.pixels, array.chains)

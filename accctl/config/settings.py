@@ -1,5 +1,6 @@
 """TOML files that users type: any letter case in names, and errors that name the key."""
 
+import os
 import tomllib
 from collections.abc import Iterable
 from contextlib import suppress
@@ -13,17 +14,20 @@ from pydantic import (
     ConfigDict,
     ValidationError,
     ValidationInfo,
+    field_validator,
     model_validator,
 )
 from pydantic_core import ErrorDetails
 
-from accctl.config import toml_limits
+from accctl.config import backslashes, toml_limits
+from accctl.config.doubts import doubt_value
 from accctl.errors import InputError, choose, nearest
-from accctl.files.text import decode, opened
+from accctl.files.text import decode, opened, refuse_other_kinds, split_sheet
+from accctl.units import in_own_unit
 
 
 class Section(BaseModel):
-    """A table of a settings file. Unknown keys are refused."""
+    """A table of a settings file. Unknown keys are refused, and numbers may carry units."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
 
@@ -40,6 +44,24 @@ class Section(BaseModel):
             folded[name] = value
         return folded
 
+    @field_validator("*", mode="before")
+    @classmethod
+    def _read_units(cls, value: Any, info: ValidationInfo) -> Any:
+        key = info.field_name or ""
+        if isinstance(value, str | list | tuple) and _is_numeric(cls.model_fields[key].annotation):
+            return in_own_unit(key, value)
+        return value
+
+    @field_validator("*")
+    @classmethod
+    def _doubt(cls, value: Any, info: ValidationInfo) -> Any:
+        doubt_value(info.field_name or "", value)
+        return value
+
+
+def _is_numeric(kind: Any) -> bool:
+    return kind in (int, float) or any(map(_is_numeric, get_args(kind)))
+
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -54,7 +76,9 @@ def located(path: Path, info: ValidationInfo) -> Path:
     """A relative path starts at the folder of the file that names it."""
     folder: Path = (info.context or {}).get("folder", Path())
     found = (folder / path.expanduser()).absolute()
-    if not found.exists() and "\\" in str(path):  # typed on Windows
+    if os.path.lexists(split_sheet(found)[0]):
+        return found
+    if "\\" in backslashes.unescaped(str(path)):  # typed on Windows
         return located(Path(str(path).replace("\\", "/")), info)
     return found
 
@@ -62,6 +86,7 @@ def located(path: Path, info: ValidationInfo) -> Path:
 Whole = Annotated[int, BeforeValidator(_no_boolean)]
 Real = Annotated[float, BeforeValidator(_no_boolean)]
 NameOrPath = str | Path
+Program = Annotated[str, AfterValidator(backslashes.unescaped)]  # a path, or a name to look up
 Located = Annotated[Path, AfterValidator(located)]
 
 
@@ -87,6 +112,7 @@ def read_toml(path: Path) -> dict[str, Any]:
     if path.suffix.lower() in (".npy", ".npz", ".mat"):
         raise InputError(f"{path} is not a TOML file; a channel file goes after --channel")
     with opened(path) as file:
+        refuse_other_kinds(file)
         if file.seek(0, 2) > toml_limits.MAX_BYTES:
             raise InputError(f"larger than the limit of {toml_limits.MAX_BYTES >> 20} MiB for TOML")
         text = decode(file)
@@ -99,8 +125,7 @@ def read_toml(path: Path) -> dict[str, Any]:
     if plain != text:
         with suppress(tomllib.TOMLDecodeError):
             return _parse(path, plain)
-    hint = "; write a path with / or in 'single quotes'" if "\\" in text else ""
-    raise InputError(f"{path} is not valid TOML: {problem}{hint}")
+    raise InputError(f"{path} is not valid TOML: {problem}{backslashes.hint(text, str(problem))}")
 
 
 def _parse(path: Path, text: str) -> dict[str, Any]:

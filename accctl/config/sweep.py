@@ -7,6 +7,8 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
+from accctl.units import in_own_unit
+
 MAX_SETTINGS = 100_000
 
 
@@ -26,7 +28,10 @@ def _dotted(table: Any) -> Any:
                     if name in flat
                     else f"'{name}' is not a key like \"training.strategy\""
                 )
-            flat[name] = item
+            try:  # here too, so that results are labelled with numbers
+                flat[name] = in_own_unit(name, item)
+            except ValueError as error:
+                raise ValueError(f"{name}: {error}") from None
     return flat
 
 

@@ -1,6 +1,7 @@
 """The one place that opens and decodes the user's files."""
 
 import codecs
+import os
 import re
 import stat
 from collections.abc import Iterator
@@ -9,6 +10,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from accctl.errors import InputError
+from accctl.files.kinds import SPREADSHEET, kind_of
 
 MAX_TEXT_BYTES = 64 * 2**20
 
@@ -30,16 +32,27 @@ _ZEROS = {
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
 
 
+def split_sheet(path: Path) -> tuple[Path, str | None]:
+    """The file and the sheet of a path such as book.xlsx#Wiring."""
+    named = re.fullmatch(r"(.+?\.\w+)#(.+)", path.name)
+    if named is None or os.path.lexists(path):
+        return path, None
+    return path.with_name(named[1]), named[2]
+
+
 @contextmanager
 def opened(path: Path) -> Iterator[BinaryIO]:
     """`path`, open for reading. Every failure inside becomes an InputError that names it."""
     try:
-        mode = path.stat().st_mode
+        stored, sheet = split_sheet(path)
+        mode = stored.stat().st_mode
         if stat.S_ISDIR(mode):
             raise InputError("this is a folder; name a file in it")
         if not stat.S_ISREG(mode):
             raise InputError("this is a pipe or device; save its contents to a file")
-        with path.open("rb") as file:
+        with stored.open("rb") as file:
+            if sheet is not None and kind_of(file) != SPREADSHEET:
+                raise InputError(f"this is not a spreadsheet, so it has no sheet {sheet[:40]!r}")
             yield file
     except FileNotFoundError:
         raise InputError(f"{path}: no such file; check the name and the folder") from None
@@ -73,6 +86,7 @@ def read_text(path: Path) -> str:
 
 def decode(file: BinaryIO, errors: str = "strict") -> str:
     """`read_text` for a file that is already open. `errors` is that of `bytes.decode`."""
+    refuse_other_kinds(file)
     if file.seek(0, 2) > MAX_TEXT_BYTES:
         raise InputError(
             f"larger than the limit of {MAX_TEXT_BYTES >> 20} MiB for text; "
@@ -84,15 +98,27 @@ def decode(file: BinaryIO, errors: str = "strict") -> str:
     try:
         text = raw.decode(encoding, errors)
     except UnicodeDecodeError:
+        if encoding == "cp1252" and _CONTROL.search(raw.decode("latin-1")):
+            raise InputError("this is binary data of an unknown kind, not text") from None
         raise InputError(f"not valid {encoding} text; save it again as UTF-8") from None
     # CR CR LF is what Python's csv module writes on Windows without newline="".
     text = re.sub(r"\r{1,2}\n|\r", "\n", text)
     # Joined files carry a mark in the middle; DOS tools end with Ctrl-Z.
     text = text.replace("\ufeff", "").removesuffix("\x1a")
     if control := _CONTROL.search(text):
+        if len(_CONTROL.findall(text, 0, 1000)) > 20:
+            raise InputError("this is binary data of an unknown kind, not text")
         line = text.count("\n", 0, control.start()) + 1
         raise InputError(f"line {line} holds binary data, not text; save it again as UTF-8")
     return text
+
+
+def refuse_other_kinds(file: BinaryIO) -> None:
+    if kind := kind_of(file):
+        what, _, cure = kind.partition("; ")
+        raise InputError(
+            f"this is {what}" + (f"; {cure}" if cure else ", which cannot be used here")
+        )
 
 
 def _encoding(raw: bytes) -> str:

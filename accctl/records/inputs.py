@@ -11,6 +11,7 @@ import tomli_w
 
 from accctl.config.bench import BenchConfig
 from accctl.errors import InputError
+from accctl.files.text import split_sheet
 from accctl.files.writing import channel_bytes
 from accctl.records.channels import READING, sim_channel
 from accctl.storage.writing import new_file
@@ -28,6 +29,7 @@ def effective(config: BenchConfig, fixed: Tables | None = None) -> tuple[Tables,
         del tables["calibration"]["file"]  # a daemon that has yet to calibrate
     tables, files = tables | (fixed or {}), {}
     for table, key, path in list(_paths(tables)):
+        path, sheet = split_sheet(path)
         if path.is_dir():
             content, name = _gathered(config)
             for taken in (*READING, "step", "instant"):
@@ -37,8 +39,8 @@ def effective(config: BenchConfig, fixed: Tables | None = None) -> tuple[Tables,
                 content, name = path.read_bytes(), path.name
             except OSError as error:
                 raise InputError(f"cannot read {path}: {error.strerror}") from None
-        table[key] = _stamped(name, content)
-        files[table[key]] = content
+        files[name := _stamped(name, content)] = content
+        table[key] = name if sheet is None else f"{name}#{sheet}"
     return tables, files
 
 

@@ -136,7 +136,7 @@ def test_small_tables(read, text, decimal, expected):
     [
         ("", "empty"),
         ("a,b\n\n", "no numbers"),
-        ("S21 (dB),S21 (deg)\n-3.5,20.5\n-4.5,21.5\n", "magnitudes and phases"),
+        ("# magnitude in dB, and phase\n" + PARTS, "magnitudes and phases"),
         ("u1 (dB),u2 (dB)\n-3.5,-20.5\n-4.5,-21.5\n", "decibels"),
         ("y (m),u1\n0.0,1.5+1j\n0.04,2.5+1j\n", "column 1.*coordinate"),
         ("# real\n1.5 2.5\n3.5 4.5\n# imag\n5.5 6.5\n7.5 8.5\n", "line 5.*2 equal blocks"),
@@ -171,11 +171,11 @@ def test_small_tables(read, text, decimal, expected):
         ("H(:,:,1) =\n" + SPACED + "H(:,:,2) =\n" + SPACED, "several"),
         ("Columns 1 through 2\n" + SPACED + "Column 3\n1 + 1i\n", "line 5.*columns"),
         ("pixel,a\n0,1+1j\n2,1+2j\n", "line 3.*row number"),
-        ("pixel,user,re,im\n0,0,1,2\n0,1,3,4\n", "line 3.*row number"),
+        ("pixel,user,re,im\n0,0,1,2\n0,0,3,4\n", "line 3.*line 2 too"),
         ("0.0,0.3\n1.0,0.1\n2.0,0.7\n3.0,0.2\n", "counts up"),
         ("position,a,b\n" + each_row("0.{m},{}"), "column 1.*coordinate"),
         ("# real and imaginary parts\n" + PARTS, "line 1.*head every column"),
-        ("mag1,phase1,mag2,phase2\n" + PARTS, "magnitudes and phases"),
+        ("mag1,phase1,mag2,phase2\n" + PARTS, "'mag1' has values below 0"),
         ("re,0.5,0.25\nim,0.75,0.5\n", "line 1"),
     ],
 )

@@ -9,7 +9,9 @@ from numpy.typing import NDArray
 from accctl.errors import InputError
 from accctl.files.arrays.checks import option
 from accctl.files.tables.rows import Row
+from accctl.files.tables.sheets import date_hint
 
+GAP = 7e-307  # stands for NaN while the table is found, since that goes by what is a number
 _DIGITS = r"[1-9]\d{0,2}(?:[.,]\d{3}(?=[.,]\d))++[.,]\d++|\d++(?:,\d++|\.\d*+)?|[.,]\d++"
 _REAL = rf"(?>{_DIGITS})(?:[ed][+-]?\d++)?+"
 _IMAGINARY = rf"(?:{_REAL} *+\*? *+[ij]|[ij] *+\*? *+{_REAL}|[ij])"
@@ -79,7 +81,9 @@ def to_numbers(
 
 
 def bad_cell(line: int, column: int, cell: str) -> InputError:
-    cause = f"{cell[:40]!r} is not a finite number" if cell else "the cell is empty"
+    cause = (
+        f"{cell[:40]!r} is not a finite number{date_hint(cell)}" if cell else "the cell is empty"
+    )
     return InputError(
         f"line {line}, cell {column}: {cause}; correct it or, if the line is a note, "
         "start it with #"

@@ -35,12 +35,18 @@ def read_file(
 ) -> Channel:
     stored = read_stored(path, variable, decimal, missing=True)
     array, frequencies = stored.array, stored.beside.get("frequencies_hz")
+    if stored.order:
+        array = array[..., stored.order]
     with naming(path):
-        if (shape := _stamped_shape(stored)) and axes is None:
+        if stored.axes:
+            names = ["time" if name == "places" else name for name in stored.axes]
+            if axes is not None or len(set(names)) < len(names):
+                cure = "leave out --axes" if axes else "keep only one of place and time"
+                raise InputError(f"its header names the axes {', '.join(stored.axes)}; {cure}")
+            _check_pixels(array.shape[names.index("pixels")], chains, pixels)
+        elif (shape := _stamped_shape(stored)) and axes is None:
             array, names = array.reshape(shape), list(_WRITTEN)
-            if shape[1] < chains or pixels not in (None, shape[1]):
-                need = f"fewer than the {chains} chains" if pixels is None else f"not {pixels}"
-                raise InputError(f"the channel has {shape[1]} pixels, {need}")
+            _check_pixels(shape[1], chains, pixels)
         elif axes is not None:
             names = stated(axes, Layout(array.shape, chains, pixels))
         else:
@@ -70,6 +76,12 @@ def stamped(channel: Channel) -> dict[str, Any]:
     if channel.frequencies_hz is not None:
         variables["frequencies_hz"] = np.asarray(channel.frequencies_hz, np.float64)
     return variables
+
+
+def _check_pixels(count: int, chains: int, pixels: int | None) -> None:
+    if count < chains or pixels not in (None, count):
+        need = f"fewer than the {chains} chains" if pixels is None else f"not {pixels}"
+        raise InputError(f"the channel has {count} pixels, {need}")
 
 
 def _stamped_shape(stored: Stored) -> tuple[int, ...] | None:

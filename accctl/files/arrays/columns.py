@@ -7,6 +7,9 @@ from numpy.typing import NDArray
 
 from accctl.errors import InputError
 from accctl.files.arrays.cells import is_integer
+from accctl.files.arrays.headings import MAGNITUDE, PARTS, PHASE, by_number, key_of, words
+from accctl.files.arrays.parts import find_pairs, joined
+from accctl.files.arrays.variables import Stored
 from accctl.files.tables.rows import Row
 
 _INDEX_NAME = re.compile(
@@ -17,23 +20,6 @@ _INDEX_NAME = re.compile(
 _COORDINATES = {"position", "pos", "freq", "frequency", "hz", "time", "timestamp", "subcarrier"}
 # These too are coordinates, in a real column beside complex ones.
 _PLACES = {"x", "y", "z", "distance", "mm", "cm"}
-# The words for a real part, and those for the imaginary part that goes with it.
-_PARTS = (
-    (
-        {"re", "real", "realteil", "realpart", "hr", "hre", "reh", "hreal"},
-        {"im", "imag", "imaginary", "imagin", "imagpart", "hi", "him", "imh", "himag"},
-    ),
-    ({"i", "inphase"}, {"q", "quadrature"}),
-    ({"r"}, {"i"}),
-)
-_MAGNITUDE = {"mag", "magnitude", "abs", "amp", "amplitude", "gain", "db", "modulus"}
-_PHASE = {"phase", "angle", "ang", "arg", "deg", "rad", "phi"}
-
-
-def words(name: str) -> list[str]:
-    """The words in a name such as `Re(h1)`, `h1_im` or `userOneRe`, in lower case."""
-    parts = re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", re.sub("dBm?", " db ", name))
-    return [word.lower() for word in parts]
 
 
 def names_index(cell: str) -> bool:
@@ -41,10 +27,11 @@ def names_index(cell: str) -> bool:
     return len(cell) < 40 and _INDEX_NAME.fullmatch(cell) is not None
 
 
-def drop_index(
+def index_columns(
     values: NDArray[np.complex128], head: list[Row], body: list[Row], skip: int
-) -> NDArray[np.complex128]:
-    """`values` without the columns that number the rows. It starts at cell `skip` of `body`."""
+) -> tuple[list[int], NDArray[np.intp]]:
+    """The columns that number the rows, and their order. `values` starts at cell `skip`."""
+    order = np.arange(len(values))
     width = len(body[0][1])
     names = next((cells[skip:] for _, cells in reversed(head) if len(cells) == width), [])
     real = np.flatnonzero(~values.imag.any(axis=0)).tolist()
@@ -53,9 +40,13 @@ def drop_index(
     if not index and 0 in real and not _first_is_user(names) and _counts(values[:, 0], body, skip):
         index = [0]
     if len(index) == values.shape[1]:
-        return values
+        return [], order
     for at in index:
-        if (wrong := np.diff(values[:, at]) != 1).any():
+        rising = np.argsort(values[:, at].real)
+        if names and key_of(names[at]) == "pixels" and (np.diff(values[rising, at]) == 1).all():
+            order = rising
+    for at in index:
+        if (wrong := np.diff(values[:, at]) != 1).any() and (np.diff(values[order, at]) != 1).any():
             number, cells = body[int(wrong.argmax()) + 1]
             raise InputError(
                 f"line {number}: the row number {cells[skip + at][:40]!r} does not follow the one "
@@ -70,7 +61,7 @@ def drop_index(
                 raise InputError(
                     f"column {skip + at + 1} is headed as a coordinate, not a user; remove it"
                 )
-    return np.delete(values, index, axis=1)
+    return index, order
 
 
 def _first_is_user(names: list[str]) -> bool:
@@ -97,13 +88,26 @@ def _counts(column: NDArray[np.complex128], body: list[Row], at: int) -> bool:
     return False
 
 
-def join_parts(values: NDArray[np.complex128], head: list[Row]) -> NDArray[np.complex128]:
-    """Real `values` as complex ones, where a header names real and imaginary columns."""
+def to_users(
+    values: NDArray[np.complex128], headings: list[list[str]], head: list[Row], has_complex: bool
+) -> Stored:
+    """A complex column for each user, and the order that the numbers in `headings` give them."""
+    for names in () if has_complex else reversed(headings):
+        if (pairs := find_pairs(names)) and 2 * len(pairs.firsts) == len(names):
+            order = by_number([names[at] for at in pairs.firsts])
+            return Stored(joined(values.real, names, pairs), {}, order=tuple(order))
+    users = values if has_complex else _join_parts(values, head)
+    order = by_number(headings[0]) if headings and users is values else []
+    return Stored(users, {}, order=tuple(order))
+
+
+def _join_parts(values: NDArray[np.complex128], head: list[Row]) -> NDArray[np.complex128]:
+    """Real `values` as complex ones, where loose words above them name the parts in turn."""
     lines = [(number, words(" ".join(cells))) for number, cells in reversed(head)]
     # A line break inside a quoted name spreads the header over several lines.
     lines += [(head[0][0], [word for _, line in lines[::-1] for word in line])] if head else []
     for number, line in lines:
-        for reals, imaginaries in _PARTS:
+        for reals, imaginaries in PARTS:
             real = np.array([word in reals for word in line if word in reals | imaginaries])
             if real.all() or not real.any():
                 continue
@@ -113,11 +117,13 @@ def join_parts(values: NDArray[np.complex128], head: list[Row]) -> NDArray[np.co
                     f"parts for {values.shape[1]} columns; head every column, as in re1,im1,re2,im2"
                 )
             return values[:, real] + 1j * values[:, ~real]
-        if _MAGNITUDE.intersection(line) and _PHASE.intersection(line):
+        if MAGNITUDE.intersection(line) and PHASE.intersection(line):
             raise InputError(
-                f"line {number} names magnitudes and phases; "
-                "save complex values, or columns headed re1,im1,re2,im2"
+                f"line {number} names magnitudes and phases, but not one of each for every user; "
+                "head every column, as in mag1_dB,phase1_deg,mag2_dB,phase2_deg"
             )
         if line.count("db") == values.shape[1] > 1:
-            raise InputError(f"line {number} names decibels; save linear complex values")
+            raise InputError(
+                f"line {number} names decibels; add columns of phases, or save complex values"
+            )
     return values

@@ -5,7 +5,6 @@ from bisect import bisect
 from collections import Counter
 
 import numpy as np
-from numpy.typing import NDArray
 
 from accctl.errors import InputError
 from accctl.files.arrays.cells import (
@@ -16,17 +15,20 @@ from accctl.files.arrays.cells import (
     resembles_number,
     to_numbers,
 )
-from accctl.files.arrays.columns import drop_index, join_parts, names_index, words
+from accctl.files.arrays.columns import index_columns, names_index, to_users
+from accctl.files.arrays.headings import are_units, part_of, words
+from accctl.files.arrays.long_form import is_long, read_long
+from accctl.files.arrays.notes import without_notes
+from accctl.files.arrays.variables import Stored
 from accctl.files.tables.rows import Row, margin
 
 _COMPLEX_START = re.compile(r"[-+(\[]*\d*[.,]\d+(e[+-]\d+)?(\+\d|-[\d.,]+[ij])", re.IGNORECASE)
 _ROW_PARTS = {"re", "real", "im", "imag", "imaginary", "phase"}
 
 
-def to_matrix(
-    rows: list[Row], comments: list[Row], delimiter: str, decimal: str | None
-) -> NDArray[np.complex128]:
+def to_matrix(rows: list[Row], comments: list[Row], delimiter: str, decimal: str | None) -> Stored:
     """The table's values. A comment above them may be the header, as np.savetxt writes it."""
+    rows = without_notes(rows)
     numeric = [row for row in rows if any(map(is_number, row[1]))]
     if not numeric:
         raise _no_numbers(rows)
@@ -38,7 +40,8 @@ def to_matrix(
     if start is None:
         raise _first_fault(numeric[0], skip)
     titles = rows[:start]
-    if _is_numbered_header(rows[start], rows[start + 1 :], skip):
+    long = any(is_long(cells) for _, cells in titles + comments)
+    if not long and _is_numbered_header(rows[start], rows[start + 1 :], skip):
         start += 1
     head, body = rows[:start], rows[start:]
 
@@ -50,11 +53,38 @@ def to_matrix(
     for row in body:
         _check_row(row, width, skip)
 
-    _refuse_stacked(body, comments)
     values = to_numbers(body, skip, delimiter, decimal)
     head = sorted(head + [row for row in comments if row[0] < body[0][0]])
-    values = drop_index(values, head, body, skip)
-    return values if has_complex else join_parts(values, head)
+    headings = [names[skip:] for names in _headings(head, width)]
+    if names := next(filter(is_long, reversed(headings)), None):
+        return read_long(values, names, [number for number, _ in body])
+    _refuse_stacked(body, comments)
+    index, order = index_columns(values, head, body, skip)
+    kept = [at for at in range(width - skip) if at not in index]
+    headings = [[names[at] for at in kept] for names in headings]
+    return to_users(values[order][:, kept], headings, head, has_complex)
+
+
+def _headings(head: list[Row], width: int) -> list[list[str]]:
+    """A name for each column: from the last row that has them, and then with the row above it."""
+    for at, (_, cells) in reversed(list(enumerate(head))):
+        # A comment's delimiter may not be the table's.
+        loose = re.findall(r"[^\s,;]+", " ".join(cells))
+        if len(cells) != width and not (len(loose) == width and any(map(part_of, loose))):
+            continue
+        names = cells if len(cells) == width else loose
+        above = head[at - 1][1] if at else []
+        filled = [cell for cell in above if cell]
+        is_users = len(filled) > 1 and len({tuple(words(cell)) for cell in filled[-2:]}) == 1
+        if not width - 1 <= len(above) <= width or not (
+            are_units(names) or is_users or not any(map(words, names))
+        ):
+            return [names]
+        # A merged cell stands over the columns to its right too.
+        for column in range(1, len(above := [*above, ""])):
+            above[column] = above[column] or above[column - 1]
+        return [names, [f"{above[at]} {name}".strip() for at, name in enumerate(names)]]
+    return []
 
 
 def _refuse_stacked(body: list[Row], comments: list[Row]) -> None:
@@ -111,6 +141,8 @@ def _is_numbered_header(row: Row, below: list[Row], skip: int) -> bool:
 
 def _is_damaged_data(cells: list[str], width: int, has_complex: bool) -> bool:
     """Whether a row above the first sound one is data too, and so must not pass for a title."""
+    if are_units(cells):
+        return False
     if len(cells) > 1 and names_index(cells[0]) and _is_column_numbers(cells[1:]):
         return False
     filled = [cell for cell in cells if cell]

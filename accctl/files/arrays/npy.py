@@ -30,10 +30,6 @@ def read_npy(file: IO[bytes]) -> Stored:
 def read_npz(file: IO[bytes], variable: str | None) -> Stored:
     with parsing(".npz"), zipfile.ZipFile(file) as archive:
         members = [name for name in archive.namelist() if name.endswith(".npy")]
-        if not members:
-            raise InputError(
-                "a workbook or archive without NumPy arrays; save the sheet as CSV, or unpack it"
-            )
         variables = []
         for member in members:
             with archive.open(member) as stream:

@@ -7,32 +7,32 @@ import numpy as np
 from numpy.typing import NDArray
 
 from accctl.errors import InputError, choose
-from accctl.files.arrays.checks import MAX_MAGNITUDE, shape_text
+from accctl.files.arrays.checks import MAX_MAGNITUDE, shape_text, warn_once
 from accctl.files.arrays.npy import read_npy, read_npz
 from accctl.files.arrays.text_array import parse_array
 from accctl.files.arrays.variables import Stored
-from accctl.files.text import decode, opened
+from accctl.files.kinds import DAMAGED_ZIP, NPZ, SPREADSHEET, kind_of
+from accctl.files.tables.sheets import table_text
+from accctl.files.text import opened, refuse_other_kinds, split_sheet
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
-_REFUSED = {
-    (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"): (
-        "a Python pickle, which is never loaded; save the array with np.save"
-    ),
-    (b"\x1f\x8b",): "a gzip archive; unpack it first",
-    (b"\xd0\xcf\x11\xe0",): "an Excel workbook; save the sheet as CSV",
-    (_HDF5,): "an HDF5 file that is not from MATLAB; save the array as .npy or .mat",
-}
 
 
 def read_array(
     path: Path, *, variable: str | None = None, decimal: str | None = None
 ) -> NDArray[np.complex128]:
-    """The numeric array in a .npy, .npz, .mat or text file, in the shape that its author saw.
+    """The numeric array in a .npy, .npz, .mat, text or spreadsheet file, as its author saw it.
 
-    `variable` names one of several arrays in a .npz or .mat file. `decimal` is "point" or
-    "comma", for text that can be read both ways. The result is finite and not all zero.
+    `variable` names one of several arrays in a .npz or .mat file, or a sheet. `decimal` is
+    "point" or "comma", for text that can be read both ways. The result is finite and not all zero.
     """
-    return read_stored(path, variable, decimal).array
+    stored = read_stored(path, variable, decimal)
+    # An option such as --pixels may list what the columns are, so they are not moved.
+    if list(stored.order) != sorted(stored.order):
+        warn_once(
+            f"{path}: its columns are taken as they stand, not by the numbers in their headings"
+        )
+    return stored.array
 
 
 def read_stored(
@@ -43,15 +43,17 @@ def read_stored(
         if decimal is not None:
             decimal = choose(decimal, ("point", "comma"), "decimal mark")
         stored = read_binary(file, path.suffix.lower(), variable)
-        stored = stored or Stored(parse_array(decode(file), decimal, missing), {})
+        if stored is None:
+            sheet = split_sheet(path)[1] or variable
+            stored = parse_array(table_text(file, sheet, decimal), decimal, missing)
         with np.errstate(all="ignore"):
             array = np.asarray(stored.array, np.complex128, order="C")
             _check_values(array, missing)
-        return Stored(array, stored.beside)
+        return stored._replace(array=array)
 
 
 def read_binary(file: BinaryIO, suffix: str, variable: str | None) -> Stored | None:
-    """None if the file may be text."""
+    """None if the file may be text, or is a spreadsheet."""
     file.seek(0)
     head = file.read(520)
     file.seek(0)
@@ -59,7 +61,9 @@ def read_binary(file: BinaryIO, suffix: str, variable: str | None) -> Stored | N
         raise InputError("the file is empty; save or copy it again")
     if head.startswith(b"\x93NUMPY"):
         return read_npy(file)
-    if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+    if (kind := kind_of(file)) == SPREADSHEET:
+        return None
+    if kind == NPZ or (kind == DAMAGED_ZIP and suffix == ".npz"):
         return read_npz(file, variable)
     # SciPy and h5py are slow to import.
     if head[512:] == _HDF5 or (head.startswith(_HDF5) and suffix == ".mat"):
@@ -70,15 +74,14 @@ def read_binary(file: BinaryIO, suffix: str, variable: str | None) -> Stored | N
         from accctl.files.arrays.matlab import read_v5
 
         return read_v5(file, variable)
-    if suffix == ".mat" and b"\0\0" in head[:4]:
+    if suffix == ".mat" and b"\0\0" in head[:4] and not kind:
         from accctl.files.arrays.matlab import read_v4
 
         return read_v4(file, variable)
-    for starts, cause in _REFUSED.items():
-        if head.startswith(starts):
-            raise InputError(cause)
+    if not head.startswith(b"MATLAB"):
+        refuse_other_kinds(file)
     # `save -ascii` writes text under the name .mat.
-    if suffix in (".npy", ".npz") or (suffix == ".mat" and head.startswith(b"MATLAB")):
+    if suffix in (".npy", ".npz") or (head.startswith(b"MATLAB") and (kind or suffix == ".mat")):
         raise InputError(f"truncated, damaged or not a {suffix} file; save or copy it again")
     return None
 

@@ -1,6 +1,7 @@
 """An array from text: comments, the delimiter, and the blocks of a MATLAB display."""
 
 import re
+from contextlib import suppress
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -9,13 +10,15 @@ from numpy.typing import NDArray
 
 from accctl.errors import InputError
 from accctl.files.arrays.brackets import unwrap
-from accctl.files.arrays.cells import ask_decimal, close_up, is_complex, is_number
+from accctl.files.arrays.cells import GAP, ask_decimal, close_up, is_complex, is_number
 from accctl.files.arrays.layout import to_matrix
+from accctl.files.arrays.variables import Stored
 from accctl.files.tables.rows import (
     DELIMITERS,
     Line,
     Row,
     declared_delimiter,
+    join_quoted,
     numbered_lines,
     split,
 )
@@ -34,7 +37,6 @@ _PAIR = re.compile(r"\( *+([-+.\deE]++) *+, *+\+?([-.\d][-+.\deE]*+) *+\)")
 _SCALE = re.compile(r"\s*+(\d\.\d+e[+-]\d\d?)\s*+\*\s*")
 _COLUMNS = re.compile(r"\s*+Columns? (\d{1,9})(?: (?:through|and|to) (\d{1,9}))?:?\s*")
 _NAN = re.compile(r"(?<![a-z])nan(?=[ij]?(?![a-z]))", re.IGNORECASE)
-_GAP = 7e-307  # stands for NaN while the table is found, since that goes by what is a number
 _ONE_COLUMN = "\t"  # Any delimiter that does not occur would do.
 _SEVERAL = re.compile(r"^# ndims:|\(:,:,2\)", re.MULTILINE)
 
@@ -49,21 +51,22 @@ class Text(NamedTuple):
     shape: tuple[int, ...]  # the outer two axes, of nested brackets
 
 
-def parse_array(text: str, decimal: str | None, missing: bool = False) -> NDArray[np.complex128]:
-    """The 2-D array in `text`; nested brackets may give a 3-D one. `missing` allows NaN."""
-    text, gaps = _NAN.subn(repr(_GAP), text) if missing else (text, 0)
+def parse_array(text: str, decimal: str | None, missing: bool = False) -> Stored:
+    """The array in `text`: 2-D, but for nested brackets and long form. `missing` allows NaN."""
+    text, gaps = _NAN.subn(repr(GAP), text) if missing else (text, 0)
     lines, comments, declared, scale, shape = sort_lines(text)
     delimiter = declared or find_delimiter(lines, decimal)
     if not text.endswith("\n") and "]" not in text:
         _check_ending(_split(lines[-20:], delimiter))
-    values = _blocks(lines, split(comments, delimiter), delimiter, decimal)
+    stored = _blocks(lines, split(comments, delimiter), delimiter, decimal)
+    values = stored.array
     if gaps:
-        values[(abs(values.real) == _GAP) | (abs(values.imag) == _GAP)] = np.nan
+        values[(abs(values.real) == GAP) | (abs(values.imag) == GAP)] = np.nan
     if shape and len(values) != shape[0] * shape[1]:
         raise InputError("some rows in the brackets hold no values; save the array again")
     values = values.reshape(*shape, -1) if shape else values
     with np.errstate(over="ignore", invalid="ignore"):
-        return values if scale is None else values * scale
+        return stored._replace(array=values if scale is None else values * scale)
 
 
 def sort_lines(text: str) -> Text:
@@ -80,6 +83,8 @@ def sort_lines(text: str) -> Text:
             # C++, Fortran and Octave write a complex number as (re,im).
             lines.append((number, _PAIR.sub(r"\1+\2j", line)))
     lines, shape = unwrap(lines)
+    with suppress(InputError):  # a lone quote in a title
+        lines = join_quoted(lines)
     return Text(lines, comments, declared, scale, shape)
 
 
@@ -143,9 +148,7 @@ def _check_ending(rows: list[Row]) -> None:
         )
 
 
-def _blocks(
-    lines: list[Line], comments: list[Row], delimiter: str, decimal: str | None
-) -> NDArray[np.complex128]:
+def _blocks(lines: list[Line], comments: list[Row], delimiter: str, decimal: str | None) -> Stored:
     """The table, put together again where MATLAB has shown it as "Columns 1 through 4"."""
     marks = {at: mark for at, (_, line) in enumerate(lines) if (mark := _COLUMNS.fullmatch(line))}
     if not marks or (len(marks) == 1 and not marks[min(marks)][2]):  # "Column 1" is a header.
@@ -154,7 +157,7 @@ def _blocks(
     columns = 0
     for start, stop in pairwise([*marks, len(lines)]):
         first, last = int(marks[start][1]), int(marks[start][2] or marks[start][1])
-        block = to_matrix(_split(lines[start + 1 : stop], delimiter), [], delimiter, decimal)
+        block = to_matrix(_split(lines[start + 1 : stop], delimiter), [], delimiter, decimal).array
         blocks.append(block)
         if first != columns + 1 or block.shape != (len(blocks[0]), last - columns):
             raise InputError(
@@ -162,4 +165,4 @@ def _blocks(
                 "copy the whole display again, or use writematrix"
             )
         columns = last
-    return np.hstack(blocks)
+    return Stored(np.hstack(blocks), {})

@@ -25,6 +25,8 @@ class Stored(NamedTuple):
 
     array: NDArray[Any]
     beside: dict[str, NDArray[Any]]
+    axes: tuple[str, ...] = ()  # where a table's header names them
+    order: tuple[int, ...] = ()  # of the last axis, by the numbers in a table's header
 
 
 @dataclass(frozen=True)

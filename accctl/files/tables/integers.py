@@ -15,6 +15,11 @@ def data_rows(path: Path) -> list[Row]:
     return [row for row in read_rows(path) if not _COMMENT.match(row[1][0])]
 
 
+def is_error(cell: str) -> bool:
+    """Whether `cell` is a spreadsheet's error value, such as #REF!."""
+    return re.fullmatch(r"#(?:[A-Z/0]+[!?]|N/A|NV)", cell) is not None
+
+
 def whole_number(text: str) -> str | None:
     """The digits of a whole number, however a spreadsheet has formatted it."""
     if text.isascii() and text.isdecimal():

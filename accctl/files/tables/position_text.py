@@ -1,5 +1,6 @@
 """Positions from delimited text."""
 
+import re
 from collections import Counter
 from typing import NamedTuple
 
@@ -19,7 +20,10 @@ from accctl.files.arrays.cells import (
 from accctl.files.arrays.text_array import find_delimiter, sort_lines
 from accctl.files.tables.integers import whole_number
 from accctl.files.tables.position_header import Header, is_heading, read_header, refuse_unknown
+from accctl.files.tables.position_units import is_length, metres, unit_named
 from accctl.files.tables.rows import Row, margin, split
+
+_WITH_UNIT = re.compile(r"(?<![\w.])([-+]?[.,]?\d[\d.,]*+(?:[eE][-+]?\d++)?+) ?([^\W\d_]++)(?!\w)")
 
 
 class Table(NamedTuple):
@@ -32,11 +36,14 @@ class Table(NamedTuple):
 
 def parse_table(text: str) -> Table:
     lines, comments, delimiter, scale, _ = sort_lines(text)
+    bare = [(number, _WITH_UNIT.sub(_without_unit, line)) for number, line in lines]
     try:
-        delimiter = delimiter or find_delimiter(lines, None)
+        delimiter = delimiter or find_delimiter(bare, None)
     except InputError:  # rows like 43,86 are two coordinates
         delimiter = ","
-    rows = split(lines, delimiter)
+    if delimiter == " ":
+        lines = [(number, _WITH_UNIT.sub(_closed_up, line)) for number, line in lines]
+    rows, typed = _cell_units(split(lines, delimiter))
     if (start := _first_of_data(rows)) is None:
         raise InputError("holds no positions; save x, y and z in metres, a row a pixel")
     start += _counts_columns(rows[start:])
@@ -53,8 +60,55 @@ def parse_table(text: str) -> Table:
         for row in titles[-2:]:
             refuse_unknown(row, width, delimiter)
         header, columns = _unheaded(body, width, header)
-    values = _numbers(_in_order(body, header), columns, delimiter)
-    return Table(values * (scale or 1), "".join(header.axes), header.units)
+    body = _in_order(body, header)
+    values = _numbers(body, columns, delimiter) * (scale or 1)
+    # Counted from the row's end, since empty columns before the table are gone.
+    units = [[typed.get((line, at - len(cells))) for at in columns] for line, cells in body]
+    if any(map(any, units)):
+        return _in_one_unit(values, units, header, [line for line, _ in body])
+    return Table(values, "".join(header.axes), header.units)
+
+
+def _without_unit(match: re.Match[str]) -> str:
+    return match[1] if unit_named(match[2]) else match[0]
+
+
+def _closed_up(match: re.Match[str]) -> str:
+    return match[1] + match[2] if unit_named(match[2]) else match[0]
+
+
+def _cell_units(rows: list[Row]) -> tuple[list[Row], dict[tuple[int, int], str]]:
+    """`rows` with cells such as "43 mm" as numbers, and their units by line and column."""
+    typed = {}
+    for line, cells in rows:
+        found = {
+            at: (match[1], unit)
+            for at, cell in enumerate(cells)
+            if (match := _WITH_UNIT.fullmatch(cell)) and (unit := unit_named(match[2]))
+        }
+        # In a title such as "Pitch, 43 mm" the words are not outnumbered.
+        if 2 * (len(found) + sum(map(is_number, cells))) > sum(map(bool, cells)) or len(found) > 1:
+            for at, (number, unit) in found.items():
+                cells[at], typed[line, at - len(cells)] = number, unit
+    return rows, typed
+
+
+def _in_one_unit(
+    values: Floats, units: list[list[str | None]], header: Header, lines: list[int]
+) -> Table:
+    """A cell's own unit counts before its column's."""
+    stated = [header.units.get(axis) for axis in header.axes or "y" * values.shape[1]]
+    common = next(unit for row in units for unit in row if unit)
+    for row, line in enumerate(lines):
+        for column, value in enumerate(values[row]):
+            unit = units[row][column] or stated[column] or (None if value else common)
+            if unit is None or is_length(unit) != is_length(common):
+                raise InputError(
+                    f"line {line}: {value:g} has {f'the unit {unit}' if unit else 'no unit'}, but "
+                    f"other cells are in {common}; give every cell a unit of that kind"
+                )
+            values[row, column] *= metres(unit, 1) / metres(common, 1)
+    return Table(values, "".join(header.axes), dict.fromkeys("xyz", common))
 
 
 def _first_of_data(rows: list[Row]) -> int | None:

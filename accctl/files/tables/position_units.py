@@ -27,6 +27,10 @@ def unit_named(word: str) -> str | None:
     return next((unit for unit, ways in _SPELLINGS.items() if re.fullmatch(ways, word, re.I)), None)
 
 
+def is_length(unit: str) -> bool:
+    return unit in _METRES
+
+
 def metres(unit: str, wavelength_m: float) -> float:
     return _METRES.get(unit, wavelength_m)
 

@@ -13,7 +13,8 @@ from accctl.files.arrays.reader import read_binary
 from accctl.files.arrays.variables import NoVariableError
 from accctl.files.tables.position_text import Table, parse_table
 from accctl.files.tables.position_units import check_scale, metres
-from accctl.files.text import decode, opened
+from accctl.files.tables.sheets import table_text
+from accctl.files.text import opened, split_sheet
 
 _VARIABLES = {"positions_m": "m", "positions_mm": "mm", "positions_cm": "cm", "positions": None}
 _UNHEADED = {1: "y", 2: "yz", 3: "xyz"}
@@ -21,13 +22,14 @@ _MOST_M = 1e9
 
 
 def read_positions(path: Path, pixels: int | None, wavelength_m: float) -> Floats:
-    """(pixels, 3): x, y and z in metres, from text, .npy, .npz or .mat.
+    """(pixels, 3): x, y and z in metres, from text, a sheet, .npy, .npz or .mat.
 
     An axis that is left out is 0. Without a header, two columns are y and z, and one is y.
     """
     path = Path(path)
     with opened(path) as file:
-        values, axes, units = _stored(file, path.suffix.lower()) or parse_table(decode(file))
+        stored = _stored(file, path.suffix.lower())
+        values, axes, units = stored or parse_table(table_text(file, split_sheet(path)[1]))
         if not axes:
             values = _a_row_a_pixel(values, pixels)
         named = axes or _UNHEADED[values.shape[1]]

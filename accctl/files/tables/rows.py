@@ -1,4 +1,4 @@
-"""Delimited text, split into rows of cells as a spreadsheet saves it."""
+"""Delimited text or a sheet, split into rows of cells."""
 
 import csv
 import re
@@ -8,7 +8,8 @@ from itertools import islice
 from pathlib import Path
 
 from accctl.errors import InputError
-from accctl.files.text import decode, opened
+from accctl.files.tables.sheets import FROM_SHEET, table_text
+from accctl.files.text import opened, split_sheet
 
 Line = tuple[int, str]
 Row = tuple[int, list[str]]
@@ -28,8 +29,8 @@ def read_rows(path: Path) -> list[Row]:
     Titles, headers and comments are rows like any other.
     """
     with opened(path) as file:
-        text, declared = declared_delimiter(decode(file))
-        lines = _join_quoted(numbered_lines(text))
+        text, declared = declared_delimiter(table_text(file, split_sheet(path)[1]))
+        lines = join_quoted(numbered_lines(text))
         delimiter = declared or max(DELIMITERS, key=lambda each: _regularity(lines, each))
         rows = split(lines, delimiter)
         empty = min(map(margin, rows), default=0)
@@ -38,6 +39,8 @@ def read_rows(path: Path) -> list[Row]:
 
 def declared_delimiter(text: str) -> tuple[str, str | None]:
     """The text with Excel's `sep=;` line blanked, and the delimiter that it declares."""
+    if text.startswith(FROM_SHEET):
+        return text[1:], "\t"
     if match := _DECLARED.match(text):
         return "\n" * match[0].count("\n") + text[match.end() :], match[1]
     return text, None
@@ -87,7 +90,7 @@ def _regularity(lines: list[Line], delimiter: str) -> float:
     return count / 2 if delimiter == " " else count
 
 
-def _join_quoted(lines: list[Line]) -> list[Line]:
+def join_quoted(lines: list[Line]) -> list[Line]:
     """Rejoin the rows that a line break inside a quoted cell has split."""
     joined = []
     remaining = iter(lines)

@@ -7,29 +7,38 @@ import numpy as np
 
 from accctl.arrays import Bools
 from accctl.errors import InputError
-from accctl.files.tables.integers import data_rows, whole_number
+from accctl.files.tables.counting import Counting
+from accctl.files.tables.integers import data_rows, is_error, whole_number
+from accctl.files.tables.sheets import date_hint
 
 _COLUMNS = ("pixel", "chain", "channel")
 
 
-def read_wiring(path: Path, pixels: int, chains: int) -> tuple[Bools, dict[tuple[int, int], str]]:
+def read_wiring(
+    path: Path, pixels: int, chains: int, counting: Counting | None = None
+) -> tuple[Bools, dict[tuple[int, int], str]]:
     """Which (pixel, chain) pairs are wired, and the switch channel of each, if given."""
     places, rows = _split_header(data_rows(path))
+    table = [
+        (line, [cells[at] if at is not None and at < len(cells) else "" for at in places])
+        for line, cells in rows
+    ]
+    counting = of_chains = counting or Counting()
+    if any(not int(digits) for _, cells in table if (digits := whole_number(cells[1]))):
+        of_chains = Counting(0)  # radios count their chains from 0, whatever the pixels do
     wired, channels = np.zeros((pixels, chains), np.bool_), {}
-    lines: dict[tuple[int, int] | str, int] = {}
-    for line, cells in rows:
+    lines: dict[tuple[int, int], int] = {}
+    for line, (pixel_text, chain_text, channel) in table:
         where = f"{path}, line {line}"
-        pixel_text, chain_text, channel = (
-            cells[place] if place is not None and place < len(cells) else "" for place in places
-        )
+        pixel, chain = _number(pixel_text, "pixel", where), _number(chain_text, "chain", where)
         pair = (
-            _number(pixel_text, "pixel", pixels, where),
-            _number(chain_text, "chain", chains, where),
+            counting.from_zero(pixel, "pixel", pixels, where),
+            of_chains.from_zero(chain, "chain", chains, where),
         )
         if (first := lines.setdefault(pair, line)) != line:
-            raise InputError(
-                f"{where}: pixel {pair[0]} and chain {pair[1]} are on line {first} too"
-            )
+            raise InputError(f"{where}: pixel {pixel} and chain {chain} are on line {first} too")
+        if date_hint(channel) or is_error(channel):
+            raise InputError(f"{where}: {channel!r} is not a switch channel{date_hint(channel)}")
         wired[pair] = True
         if channel:
             channels[pair] = whole_number(channel) or channel
@@ -37,6 +46,7 @@ def read_wiring(path: Path, pixels: int, chains: int) -> tuple[Bools, dict[tuple
         raise InputError(f"{path} has no rows of pixel, chain and switch channel")
     if channels and (bare := [line for pair, line in lines.items() if pair not in channels]):
         raise InputError(f"{path}, line {bare[0]}: the switch channel is missing")
+    counting.hint(path, {pixel for pixel, _ in lines})
     return wired, channels
 
 
@@ -45,7 +55,7 @@ def _split_header(
 ) -> tuple[list[int | None], list[tuple[int, list[str]]]]:
     """The place of each column, and the rows of data."""
     for number, (_, cells) in enumerate(rows):
-        if any(whole_number(cell) for cell in cells[:2]):
+        if any(whole_number(cell) or is_error(cell) for cell in cells[:2]):
             return [0, 1, 2], rows[number:]
         names = [_column(cell) for cell in cells]
         if "pixel" in names and "chain" in names:
@@ -61,9 +71,7 @@ def _column(heading: str) -> str | None:
     return next((name for name in _COLUMNS if name in words or f"{name}s" in words), None)
 
 
-def _number(text: str, what: str, count: int, where: str) -> int:
+def _number(text: str, what: str, where: str) -> int:
     if not (whole := whole_number(text)):
-        raise InputError(f"{where}: {text[:40]!r} is not a {what} number")
-    if int(whole) >= count:
-        raise InputError(f"{where}: there is no {what} {whole}; they count from 0 to {count - 1}")
+        raise InputError(f"{where}: {text[:40]!r} is not a {what} number{date_hint(text)}")
     return int(whole)

@@ -7,7 +7,7 @@ from pydantic import Field
 from accctl.arrays import Complexes
 from accctl.config.abilities import FrontendAbilities
 from accctl.config.bench import BenchConfig
-from accctl.config.settings import Real, Section
+from accctl.config.settings import Program, Real, Section
 from accctl.errors import DeviceError
 from accctl_drivers.frontends import settings, vendor
 from accctl_drivers.frontends.child.receiver import Request, Setup
@@ -24,7 +24,7 @@ class RadioOptions(Section):
     lead_s: Annotated[Real, Field(gt=0, le=_MAX_LEAD_S)] = 0.005
     open_s: Annotated[Real, Field(gt=0, le=600)] = 30.0  # loading an FPGA image is slow
     skip_samples: Annotated[int, Field(ge=0, le=2**16, strict=True)] = 64
-    python: str | None = None
+    python: Program | None = None
     exact_rate: bool = True  # `accctl init` writes it; a radio's rate is always checked
 
 

@@ -77,7 +77,9 @@ def load_study(path: Path, trials: int | None = None, seed: int | None = None) -
     if isinstance(plan.bench, dict):
         bench = validate(BenchConfig, plan.bench, f"{path}, under [bench]", folder)
     elif isinstance(plan.bench, str):
-        bench = BenchConfig.load(validate(_BenchFile, {"bench": plan.bench}, "", folder).bench)
+        bench = BenchConfig.load(
+            validate(_BenchFile, {"bench": plan.bench}, str(path), folder).bench
+        )
     else:
         raise InputError(f"{path}: bench must be a bench file's path, or its tables")
     checked = []
