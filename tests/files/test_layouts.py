@@ -91,6 +91,10 @@ SAME = {
     "angles are no numbers of users": wide("h(-30),h(-20),h(-10)", each("{#[h]}")),
     "notes": wide(each("re@,im@") + ",notes", PAIRS + ",").replace(",\n", ",2\n", 1),
     "notes first": wide("Comment,pixel," + each("h@"), "checked {p},{p}," + each("{#[h]}")),
+    "a title that is a note": wide("Comment,cable checked\n" + each("h@"), each("{#[h]}")),
+    "only such a title": wide("Comment,cable,checked", each("{#[h]}")),
+    "notes under a comment": wide("# h3,h1,h2,notes", each("{#[h]}", (2, 0, 1)) + ",ok"),
+    "columns numbered through": wide("c1 re,c2 im,c3 re,c4 im,c5 re,c6 im", PAIRS),
     "words": wide(each("re@,im@") + ",operator", PAIRS + ",Ann at 3.5 GHz"),
     "words, no header": wide("", each("{#[h]}") + ",ok"),
     "pixels in any order": "pixel,a,b,c\n"

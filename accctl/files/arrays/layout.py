@@ -28,7 +28,7 @@ _ROW_PARTS = {"re", "real", "im", "imag", "imaginary", "phase"}
 
 def to_matrix(rows: list[Row], comments: list[Row], delimiter: str, decimal: str | None) -> Stored:
     """The table's values. A comment above them may be the header, as np.savetxt writes it."""
-    rows = without_notes(rows)
+    rows, comments = _without_notes(rows, comments, delimiter)
     numeric = [row for row in rows if any(map(is_number, row[1]))]
     if not numeric:
         raise _no_numbers(rows)
@@ -63,6 +63,18 @@ def to_matrix(rows: list[Row], comments: list[Row], delimiter: str, decimal: str
     kept = [at for at in range(width - skip) if at not in index]
     headings = [[names[at] for at in kept] for names in headings]
     return to_users(values[order][:, kept], headings, head, has_complex)
+
+
+def _without_notes(
+    rows: list[Row], comments: list[Row], delimiter: str
+) -> tuple[list[Row], list[Row]]:
+    """A comment that heads the columns loses its notes with them."""
+    above = [row for row in comments if rows and row[0] < rows[0][0]]
+    if not above or len(above[-1][1]) < len(rows[0][1]) or any(map(is_number, above[-1][1])):
+        return without_notes(rows, delimiter == " "), comments
+    kept = without_notes([above[-1], *rows], delimiter == " ")
+    header = [row for row in kept[:1] if row[0] == above[-1][0]]
+    return kept[len(header) :], above[:-1] + header + comments[len(above) :]
 
 
 def _headings(head: list[Row], width: int) -> list[list[str]]:

@@ -23,7 +23,7 @@ _VALUES = {"h", "channel", "value", "s", "csi", "iq", "x"}
 
 def is_long(names: list[str]) -> bool:
     axes = set(map(key_of, names)) - {None}
-    return "pixels" in axes and len(axes) > 1 and None in map(key_of, names)
+    return "pixels" in axes and len(axes) > 1 and any(map(_holds_values, names))
 
 
 def read_long(table: Complexes, names: list[str], lines: list[int]) -> Stored:
@@ -33,7 +33,7 @@ def read_long(table: Complexes, names: list[str], lines: list[int]) -> Stored:
         # Of two columns such as time and frame, one may only repeat the other.
         if axis and (axis not in keys or _distinct(table[:, at]) > _distinct(table[:, keys[axis]])):
             keys[axis] = at
-    rest = [at for at, name in enumerate(names) if not key_of(name) and not names_index(name)]
+    rest = [at for at, name in enumerate(names) if _holds_values(name)]
     values = _values(table[:, rest], [names[at] for at in rest], "users" in keys)
     if banded := "frequencies" in keys:
         keys["subcarriers"] = keys.pop("frequencies")
@@ -57,6 +57,10 @@ def read_long(table: Complexes, names: list[str], lines: list[int]) -> Stored:
     if values.shape[1] == 1:
         return Stored(array[..., 0], beside, tuple(axes))
     return Stored(array, beside, (*axes, "users"))
+
+
+def _holds_values(name: str) -> bool:
+    return not key_of(name) and not names_index(name)
 
 
 def _distinct(column: Complexes) -> int:

@@ -34,9 +34,10 @@ def find_pairs(names: list[str]) -> Pairs | None:
             for name in names
         ]
         left, right = ([owners[at] for at in side] for side in (firsts, seconds))
+        numbered = [[*map(_numbers, side)] for side in (left, right)]
         if len(set(left)) == len(left) and sorted(left) == sorted(right):
             seconds = [seconds[right.index(owner)] for owner in left]
-        elif all(map(_numbers, left + right)) and [*map(_numbers, left)] != [*map(_numbers, right)]:
+        elif numbered[0] != numbered[1] and set(numbered[0]) & set(numbered[1]) - {()}:
             raise InputError(
                 f"the numbers in the headings {', '.join(names)[:80]!r} do not pair up; give each "
                 "user two columns, as in re1,im1,re2,im2"
@@ -57,8 +58,8 @@ def joined(values: Floats, names: list[str], pairs: Pairs) -> Complexes:
         return np.where(gaps, GAP, np.transpose(sizes) * np.exp(1j * phases))
 
 
-def _numbers(name: str) -> list[str]:
-    return [digits.lstrip("0") or "0" for digits in re.findall(r"\d+", name)]
+def _numbers(name: str) -> tuple[str, ...]:
+    return tuple(digits.lstrip("0") or "0" for digits in re.findall(r"\d+", name))
 
 
 def _linear(column: Floats, name: str) -> Floats:

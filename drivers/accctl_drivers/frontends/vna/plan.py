@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from accctl.config.bench import BenchConfig
-from accctl.config.settings import Real, Section
+from accctl.config.settings import Program, Real, Section
 from accctl.config.values import Count, Decibels, Frequency
 from accctl.dsp.sweep import FrequencySweep
 from accctl.errors import InputError
@@ -28,7 +28,7 @@ class Options(Section):
     power_dbm: Annotated[Real, Field(ge=-150, le=30)] | None = None
     sources: Ports | None = None
     receivers: Ports | None = None
-    visa_library: str = "@py"
+    visa_library: Program = "@py"
 
 
 class Plan:
