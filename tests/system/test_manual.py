@@ -1,18 +1,15 @@
 """The manual's commands, examples, links and keys.
 
-Blocks marked `console` are run in a scratch folder, `python` blocks against a daemon, and `toml`
-blocks are loaded. Blocks marked `sh` need hardware, root or the user's own files.
+Each page starts in an empty folder. The `$ ` lines of its `console` blocks are run there in order,
+and one that ends in `&` runs until the page ends. A block that follows "Save this as `name`:" is
+saved first. Other `python` blocks are run against a daemon, and `toml` blocks are loaded. A block
+marked `sh` is not run, and its first line says why.
 """
 
-import os
 import re
-import shlex
-import signal
 import subprocess
 import sys
-import sysconfig
 import tomllib
-from contextlib import ExitStack
 
 import pytest
 from typer.main import get_command
@@ -25,14 +22,20 @@ from accctl.config.settings import validate
 from accctl.service.daemon import in_thread
 from accctl_drivers.switches.profile import Profile
 from accctl_sim.studies.plan import StudyFile
-from tests.support import PATIENCE_S, ROOT, SMALL, accctl, eventually, started, write_bench
+from tests.support import ROOT, SMALL
+from tests.system.terminal import Terminal
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-SAVED = r"[Ss]ave (?:it|this) as `([\w.-]+)`[^`]*```\w*\n(.*?)```"
+BLOCK = r"(?:[Ss]ave\s+(?:it|this)\s+as\s+`([\w.-]+)`[^`]*)?^```(\w*)\n(.*?)^```"
+
+
+def every_block(page):
+    """The name under which each block is saved, if it is; its kind; and its text."""
+    return re.findall(BLOCK, page.read_text(), re.M | re.S)
 
 
 def blocks(page, kind):
-    return re.findall(rf"^```{kind}\n(.*?)^```", page.read_text(), re.M | re.S)
+    return [text for _, marked, text in every_block(page) if marked == kind]
 
 
 def pages_with(kind):
@@ -52,39 +55,32 @@ def test_commands_run(page, tmp_path):
 
 
 def run_commands(page, tmp_path, cold):
-    if page.name != "README.md":  # that one starts with `accctl init`
-        write_bench(tmp_path, array={"pixels": 32, "chains": 16}, pilots={"users": 3})
-        for text in blocks(page, "toml")[:1]:
-            (tmp_path / "plan.toml").write_text(text)
-    for name, text in re.findall(SAVED, page.read_text(), re.S):
-        (tmp_path / name).write_text(text)
-    lines = [
-        line[2:]
-        for block in blocks(page, "console")
-        for line in block.splitlines()
-        if line.startswith("$ ")
-    ]
-    assert lines
-    with ExitStack() as stack:
-        patch = stack.enter_context(pytest.MonkeyPatch.context())
-        patch.setenv("PATH", sysconfig.get_path("scripts"), prepend=os.pathsep)  # for a station
-        patch.chdir(tmp_path)
-        for line in lines:
-            program, *arguments = shlex.split(line, comments=True)
-            assert program == "accctl"
-            if arguments[-1] == "&":  # an emulator
-                process, printed = stack.enter_context(started(*arguments[:-1]))
-                stack.callback(process.wait, PATIENCE_S)
-                stack.callback(process.send_signal, signal.SIGTERM)
-                eventually(lambda printed=printed: "# ready" in printed())
-            else:
-                accctl(*arguments, cwd=tmp_path, cold=cold)
+    with Terminal(tmp_path, cold) as terminal:
+        for name, kind, text in every_block(page):
+            if name:
+                terminal.save(name, text)
+            elif kind == "console":
+                assert text.startswith("$ ")
+                for line in re.findall(r"^\$ (.*)", text.replace("\\\n", ""), re.M):
+                    terminal.type(line)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_command_that_is_not_run_says_why(page):
+    for _, kind, text in every_block(page):
+        if kind in ("sh", "bash", "shell"):
+            assert re.match("# (Needs hardware|Needs root|Installs)", text)
+        elif kind != "console":
+            assert not re.search(r"^(\$ )?accctl [a-z]+", text, re.M)
 
 
 @pages_with("python")
 def test_python_examples_run(page, tmp_path):
     with in_thread(BenchConfig.of(array=SMALL)) as status:
-        for block in blocks(page, "python"):
+        for name, kind, block in every_block(page):
+            if name or kind != "python":
+                continue
+            assert "Client()" not in block  # it would reach the daemon of whoever runs the tests
             if block.startswith("def test_"):  # run by the plug-in's own test
                 assert block in (ROOT / "examples/test_lab.py").read_text()
                 continue
