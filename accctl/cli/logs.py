@@ -37,4 +37,4 @@ def log_to_stderr(daemon: bool = False) -> None:
     plain = logging.Formatter("%(asctime)s %(message)s" if daemon else "%(message)s")
     handler.setFormatter(_Journal() if in_journal else plain)
     logging.basicConfig(handlers=[handler], force=True)
-    compiling_log.setLevel(logging.INFO)
+    logging.getLogger("accctl").setLevel(logging.INFO)

@@ -36,7 +36,6 @@ def serve(
             say(f"Ready: control on {status['control']}, events on {status['events']}")
 
     finished = Event()
-    log.setLevel(logging.INFO)
     on_ending(lambda *_: finished.set())
     sys.setswitchinterval(0.0005)  # how long a request can wait for the hardware thread's GIL
     daemon.serve(config, finished, ready, start, [Journal(log, decisions.one_line)])

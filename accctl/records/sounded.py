@@ -10,7 +10,7 @@ from accctl.bench.results import Decision
 from accctl.dsp.scoring import RateMeasurement, decibels
 from accctl.errors import InputError
 from accctl.files import Channel
-from accctl.files.arrays.checks import warn_once
+from accctl.files.arrays.checks import note_once, warn_once
 from accctl.records.reader import Run
 
 SOUND = "sound"  # the reason of a training that `accctl sound` asked for
@@ -123,9 +123,10 @@ def _as_users(run: Run, stations: list[dict[str, Any]]) -> Channel:
         label = f" ({one['label']!r})" if one["label"] else ""
         codes = "".join(f" [{code}]" for code in sorted({w["code"] for w in one["warnings"]}))
         lines += [f"  user {user}: step {one['step']}{label}, mean SNR {level_db:.1f} dB{codes}"]
+    doubtful = planned > len(stations) or any(one["warnings"] for one in stations)
+    (warn_once if doubtful else note_once)("\n".join(lines))
     if any(_phases_of(run, one) == "unrelated" for one in stations):
-        lines += [f"Warning: unrelated-phases: {UNRELATED}"]
-    warn_once("\n".join(lines))
+        warn_once(f"unrelated-phases: {UNRELATED}")
     return channel
 
 

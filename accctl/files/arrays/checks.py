@@ -20,6 +20,11 @@ def warn_once(words: str) -> None:
     logging.getLogger(__name__).warning(words)
 
 
+@cache
+def note_once(words: str) -> None:
+    logging.getLogger(__name__).info(words)
+
+
 def option(name: str, value: str) -> str:
     """An option in both of its spellings."""
     return f'--{name} {value} (or {name} = "{value}" under [sim])'
