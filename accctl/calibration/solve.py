@@ -111,11 +111,11 @@ def adjust(
     solved, _, rank, _ = np.linalg.lstsq(within, wanted, rcond=1e-9)
     freedom = len(pixels) - len(np.unique(pixels)) - int(rank)
     energies = np.concatenate([one.energies for one in heard])
-    better = Gains(
-        gains.pixels * np.exp(by_pixel(logs - design @ solved)),
-        gains.chains * np.exp(solved[: len(gains.chains)]),
-        gains.noise,
-    )
+    of_pixels = gains.pixels * np.exp(by_pixel(logs - design @ solved))
+    of_chains = gains.chains * np.exp(solved[: len(gains.chains)])
+    # The fit shares the source's own level among the gains and the dwells.
+    of_pixels[np.unique(pixels)] /= np.median(np.abs(of_pixels[np.unique(pixels)]))
+    better = Gains(of_pixels, of_chains / np.median(np.abs(of_chains)), gains.noise)
     return better, residual(wanted - within @ solved, freedom, energies)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -21,6 +22,14 @@ class Gains:
     phase_error: float = 0.0  # what the gains leave on a path, in radians rms
     shows_swap: bool = False  # whether swapped I and Q would have been seen in measuring them
     paths: Complexes | None = None  # (pixels, chains); NaN on a path that was not measured
+
+    @cached_property
+    def typical(self) -> float:
+        """The median gain over the median noise. It is far from 1 in some stored calibrations."""
+        pixel, chain, noise = (
+            np.median(abs(one)) for one in (self.pixels, self.chains, self.noise)
+        )
+        return float(pixel * chain / noise)
 
     def of(self, pixels: Sequence[int], chains: Sequence[int]) -> Complexes:
         """What a calibrated snapshot's rows are divided by."""

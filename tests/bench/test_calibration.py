@@ -8,6 +8,7 @@ from accctl.bench.bench import Bench
 from accctl.calibration.calibrator import Calibrator
 from accctl.calibration.file import Calibration
 from accctl.codebook import FAMILIES
+from accctl.dsp.angles.echoes import suspected
 from accctl.records.reader import Run
 from accctl.records.replay import replay
 from accctl.service.daemon import in_thread
@@ -234,3 +235,23 @@ def test_the_receivers_flaws_stay_out_of_a_calibration(tmp_path):
     calibrate(bench(tmp_path, **dict.fromkeys(ERRORS, 0), dc_db=25, image_db=-20))
     pixels = Calibration.load(tmp_path / "c.json").gains().pixels
     np.testing.assert_allclose(pixels / pixels[0], 1, atol=0.02)
+
+
+def test_a_calibration_keeps_the_scale_of_samples_and_of_the_snr(tmp_path):
+    config = bench(tmp_path, snr_db=10, pixel_gain_db=0, chain_gain_db=0)
+    calibrate(config)
+    stored = json.loads((tmp_path / "c.json").read_text())
+    np.testing.assert_allclose(stored["pixel_gain_db"] + stored["chain_gain_db"], 0, atol=0.05)
+    for shift_db in 0, -30:  # earlier releases left the source's level in the gains
+        shifted = [gain_db + shift_db for gain_db in stored["pixel_gain_db"]]
+        (tmp_path / "c.json").write_text(json.dumps(stored | {"pixel_gain_db": shifted}))
+        with training(config) as (trainer, _):
+            assert trainer.train()["source_snr_db"] == pytest.approx([10, 10], abs=0.6)
+
+
+@pytest.mark.parametrize(("sources", "snr_db"), [(8, -15), (2, 40)])
+def test_a_healthy_bench_is_not_searched_for_echoes(tmp_path, sources, snr_db):
+    config = bench(tmp_path, {"pixels": 64, "chains": 16}, sources, snr_db=snr_db)
+    calibrate(config)
+    with training(config) as (trainer, _):
+        assert not suspected(trainer.typed.train().choice.measurement.found)

@@ -10,11 +10,11 @@ import numpy as np
 
 from accctl.dsp.angles import likelihood
 from accctl.dsp.angles.covariance import SampleCovariance
-from accctl.dsp.angles.estimators import Angles
+from accctl.dsp.angles.estimators import Angles, left_by_calibration
 from accctl.dsp.angles.field import Field
 from accctl.dsp.angles.fisher import Sources, by_source, inverted, responses
 from accctl.dsp.angles.likelihood import EVIDENCE, Fit, merit
-from accctl.dsp.angles.misfit import fits, misfit, signals
+from accctl.dsp.angles.misfit import fits, fits_as_calibrated, misfit, signals
 from accctl.dsp.angles.regions import Volume
 from accctl.dsp.flags import Flag
 
@@ -42,8 +42,8 @@ def curved(found: Angles, field: Field) -> list[Flag]:
         if merit(fit) < bar:
             return []
         off, (places, powers, _) = misfit(bent, fit), fit.sources
-        doubts = (by_source(inverted(fit.information), fit.sources) + off.doubts)[:, -1, -1]
-        doubts += (bent[0].phase_error / near.space.spreads(bent[-1].pixels)[-1]) ** 2 / 4
+        spreads = by_source(inverted(fit.information), fit.sources) + off.doubts
+        doubts = (spreads + left_by_calibration(bent, places))[:, -1, -1]
         clear = (places[:, -1] > _SURE * np.sqrt(doubts)) & (powers > 0.03 * powers.max(initial=0))
         if not clear.any():
             return []
@@ -60,7 +60,7 @@ def curved(found: Angles, field: Field) -> list[Flag]:
         fit = likelihood.refine(bent, start, 10)
         if (flags := warning(fit)) or fits(bent, fit):
             return flags
-    if settled:
+    if fits_as_calibrated(found.covariances, found.fit):
         return []
     # Far sources may have been fitted to the pieces of a strongly curved wave.
     nothing, most = likelihood.start_at(bent, start.places[:0]), min(most, len(far.places))

@@ -13,7 +13,7 @@ from accctl.dsp.angles.doubts import too_few
 from accctl.dsp.angles.estimators import Angles, left_by_calibration, placed
 from accctl.dsp.angles.field import Field
 from accctl.dsp.angles.fisher import Sources, by_source, inverted, responses
-from accctl.dsp.angles.misfit import fits, signals
+from accctl.dsp.angles.misfit import fits_as_calibrated, signals
 from accctl.dsp.angles.regions import Interval
 from accctl.dsp.angles.subspace import Spanned, Subspaces
 from accctl.dsp.flags import Flag
@@ -28,9 +28,19 @@ _MOST_BEND = 8.0  # radians rms; so few paths cannot stand for more
 
 def suspected(found: Angles) -> bool:
     """Whether there may be echoes behind this fit of uncorrelated sources."""
-    heard = signals(found.covariances)
-    fewer_signals = heard is not None and 0 < heard < len(found.angles_deg)
-    return fewer_signals or is_hinted(found) or not fits(found.covariances, found.fit)
+    covariances = found.covariances
+    return (
+        _shares_signals(found) or is_hinted(found) or not fits_as_calibrated(covariances, found.fit)
+    )
+
+
+def _shares_signals(found: Angles) -> bool:
+    """Whether fewer signals stand out than these sources would give. Faint ones give none."""
+    heard, sources = signals(found.covariances), found.fit.sources
+    if heard is None or not 0 < heard < len(found.angles_deg):
+        return False
+    expected = signals([one.with_matrix(responses(one, sources)[1]) for one in found.covariances])
+    return expected is None or heard < expected
 
 
 def is_hinted(found: Angles) -> bool:

@@ -17,6 +17,8 @@ from accctl.dsp.angles.likelihood import Fit, prune, refine
 
 _BY_CHANCE = 4.5  # standard deviations
 _LEFT_OVER = 0.05  # of the sources' energy, which their angles need not span
+_BUILT_UP = 3.0  # a calibration's errors over its residual, since each dwell rests on another
+_HARMLESS = 0.02  # radians rms; larger errors may as well be an echo or a curved wave
 _UNKNOWN = 2**30
 _GHOST = 15  # the most that errors of the array scatter toward one angle, over their average
 
@@ -31,6 +33,13 @@ class Misfit(NamedTuple):
 def fits(covariances: Sequence[SampleCovariance], fit: Fit) -> bool:
     """Whether the residual is no more than sampling explains."""
     return _excess(covariances, fit) == 0
+
+
+def fits_as_calibrated(covariances: Sequence[SampleCovariance], fit: Fit) -> bool:
+    """The same, with the calibration's own errors. Any source as strong as its own shows them."""
+    if not (error := covariances[0].phase_error) or not len(fit.sources.places):
+        return fits(covariances, fit)
+    return misfit(covariances, fit).size <= min(_BUILT_UP * error, _HARMLESS)
 
 
 def misfit(covariances: Sequence[SampleCovariance], fit: Fit) -> Misfit:

@@ -155,7 +155,8 @@ class Hearing:
         if self.gains is not None:
             errors = self.gains.of(self.pixels.tolist(), self.chains.tolist())
             noise = self.gains.noise[self.chains]
-            turns, gains = turns * np.exp(-1j * np.angle(errors)) / noise, np.abs(errors) / noise
+            turns = turns * np.exp(-1j * np.angle(errors)) / noise
+            gains = np.abs(errors) / (noise * self.gains.typical)
         expected: Floats = np.ones(len(matrix))
         can_level = self.gains is None and count >= 100
         # Far sources give every pixel the same power, so a clear difference is the chains' own.
