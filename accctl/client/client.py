@@ -114,9 +114,12 @@ class Client:
         """Check the bench, and leave its pixels as they were. It gives `ok` and the `findings`."""
         return dict(self._request("doctor"))
 
-    def spectrum(self) -> dict[str, Any] | None:
+    def spectrum(
+        self, from_hz: float | None = None, to_hz: float | None = None
+    ) -> dict[str, Any] | None:
         """Each chain's, from the daemon's latest samples, if any. It touches no device."""
-        result = self._request("spectrum")
+        span = {"from_hz": from_hz and float(from_hz), "to_hz": to_hz and float(to_hz)}
+        result = self._request("spectrum", span)
         return result and dict(result)
 
     def wiring(self) -> list[list[int] | None]:

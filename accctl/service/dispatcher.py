@@ -36,8 +36,8 @@ class Dispatcher:
         """The result, or a Future of it."""
         if request.op == "status":
             return self.status()
-        if request.op == "spectrum":
-            return self.controller.spectra.latest()
+        if isinstance(span := request.args, requests.SpectrumArgs):
+            return self.controller.spectra.latest(span.from_hz, span.to_hz)
         if request.op == "wiring":
             return self.controller.wiring
         if who.role != "operator":

@@ -36,6 +36,13 @@ class CaptureArgs(Args):
     samples: Whole | None = None
 
 
+class SpectrumArgs(Args):
+    """Of `spectrum`: the part of the band, about the carrier."""
+
+    from_hz: float | None = None
+    to_hz: float | None = None
+
+
 class CalibrateArgs(Args):
     """Of `calibrate`: where the source is."""
 
@@ -70,7 +77,7 @@ class Request(NamedTuple):
 OPS: dict[str, type[Args]] = {
     "ping": Args,
     "status": Args,
-    "spectrum": Args,
+    "spectrum": SpectrumArgs,
     "wiring": Args,
     "train": TrainArgs,
     "set": SetArgs,

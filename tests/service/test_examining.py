@@ -7,7 +7,7 @@ import pytest
 
 from accctl import AccctlError, BenchConfig, Client
 from accctl.doctor import delay
-from accctl.dsp.periodogram import periodogram
+from accctl.dsp.periodogram import peaks, periodogram
 from accctl.service.daemon import in_thread
 from accctl_sim.emulator import Emulator
 from tests.support import PATIENCE_S, SMALL, accctl, accctl_json, eventually, patient
@@ -66,9 +66,10 @@ def test_the_doctor_on_real_drivers_and_on_a_lost_switch(monkeypatch):
 @pytest.mark.parametrize("segment", [100, 256, 5000])
 def test_a_tone_reads_its_amplitude_at_its_frequency(cycles, segment):
     tone = 0.1 * np.exp(2j * np.pi * cycles * np.arange(10_000))
-    places, levels_db = periodogram(tone[None], segment, 512)
-    assert places[levels_db.argmax()] == pytest.approx(cycles, abs=1 / 512)
-    assert -20.4 < levels_db.max() < -19.999
+    for low, high in [(-0.5, 0.5), (cycles - 0.01, cycles + 0.03), (-1e300, 1e300)]:
+        places, levels_db = peaks(periodogram(tone[None], segment), low, high, 512)
+        assert places[levels_db.argmax()] == pytest.approx(cycles, abs=places[1] - places[0])
+        assert -20.4 < levels_db.max() < -19.999
 
 
 def test_the_spectrum_is_of_the_latest_samples_and_takes_none():
@@ -87,6 +88,10 @@ def test_the_spectrum_is_of_the_latest_samples_and_takes_none():
             amplitudes = abs(shot.samples @ np.exp(-2j * np.pi * tone_hz / 1e6 * np.arange(1000)))
             drawn = np.array(shown["power_db"])[:, abs(axis_hz - tone_hz) < 1e3].max(axis=1)
             assert drawn == pytest.approx(20 * np.log10(amplitudes / 1000), abs=1)
+        part = lab.spectrum(2e5, 4e5)
+        assert (part["from_hz"], part["to_hz"]) == pytest.approx((2e5, 4e5), abs=1e3)
+        with pytest.raises(AccctlError, match="under"):
+            lab.spectrum(1, 0)
         assert lab.capture(16)["number"] == shot["number"] + 1
 
 
