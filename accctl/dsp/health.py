@@ -10,6 +10,7 @@ from accctl.dsp.flags import Flag, listing
 from accctl.dsp.jit import compiled, inner
 from accctl.dsp.tones import above_noise
 
+LEFT_OUT = ", left out of the result"
 _GOOD, _NAN, _FLAT, _CLIPPED = range(4)
 _CHANCE = 1e-6  # of a fade that is taken for a dead chain
 
@@ -37,8 +38,8 @@ def screen(samples: Complexes, full_scale: float | None, chains: Iterable[int]) 
     flags = [
         Flag(code, f"{listing('chain', numbers[states == state])}: {words}")
         for state, code, words in (
-            (_NAN, "nan-samples", "NaN or infinite samples, left out of the result"),
-            (_FLAT, "dead-chain", "the samples never change, left out of the result"),
+            (_NAN, "nan-samples", f"NaN or infinite samples{LEFT_OUT}"),
+            (_FLAT, "dead-chain", f"the samples never change{LEFT_OUT}"),
             (_CLIPPED, "clipping", "the ADC is clipping; lower the gain"),
         )
         if state in states

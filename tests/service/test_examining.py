@@ -114,3 +114,23 @@ def test_an_analyser_has_a_doctor_but_no_spectrum():
         with pytest.raises(AccctlError, match="sweeps"):
             lab.spectrum()
         assert "sweep" in [one["check"] for one in lab.doctor()["findings"]]
+
+
+@pytest.mark.parametrize(
+    ("sim", "expected"),
+    [
+        ({}, []),
+        ({"clipping": True}, []),
+        ({"clipping": True, "noise_dbfs": 0}, ["clipping"]),
+    ],
+)
+def test_a_capture_says_when_it_clips(tmp_path, sim, expected):
+    with daemon(sim=sim) as lab:
+        assert [one["code"] for one in lab.capture().warnings] == expected  # with no pixel set
+        lab.set(range(4))
+        shot = lab.capture()
+        assert [one["code"] for one in shot.warnings] == expected
+        assert lab.spectrum()["warnings"] == shot.warnings
+        said = accctl("capture", tmp_path / "shot.npz", "--control", lab.address).stdout
+    assert ("the ADC is clipping" in said) == bool(expected)
+    assert str(np.load(tmp_path / "shot.npz")["warnings"]).split() == expected
