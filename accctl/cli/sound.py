@@ -58,12 +58,16 @@ def gather(
     from accctl.config.sim import SimSection
     from accctl.files import check_channel_target, write_channel
     from accctl.records.channels import sim_channel
-    from accctl.records.sounded import side_by_side
+    from accctl.records.layout import DATABASE
+    from accctl.records.sounded import doubt_gathering, side_by_side
 
     check_channel_target(out)
     if len({file.resolve() for file in files}) < len(files):
         raise InputError("a file is named twice; no array can tell two such users apart")
     channels = {str(file): sim_channel(SimSection(channel=file), 1, None) for file in files}
+    for file in files:
+        if len(files) > 1 and (file / DATABASE).is_file():
+            doubt_gathering(file)
     write_channel(out, channel := side_by_side(channels))
     sources = [name for name, one in channels.items() for _ in range(one.values.shape[3])]
     summary = _summary(out, channel)

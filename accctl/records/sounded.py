@@ -81,7 +81,23 @@ def run_channel(folder: Path, step: int | None) -> Channel:
                 f"{folder} has {len(shapes)} soundings. That of step {first} is used; "
                 "--step takes another"
             )
-        return _of_step(run, next(run.decisions(first)))
+        decision = next(run.decisions(first))
+        if shapes[first][-1] > 1 and _phases_of(run, decision) == "unrelated":
+            _warn_unrelated(folder)
+        return _of_step(run, decision)
+
+
+def doubt_gathering(folder: Path) -> None:
+    """Warn if the users of this run cannot stand beside those of another sounding."""
+    with Run(folder) as run:
+        related = _phases_of(run, next(run.decisions(next(iter(run.sounding_shapes(None))))))
+    if related == "unrelated":
+        _warn_unrelated(folder)
+    elif related == "by-chain":
+        warn_once(
+            f"the phases in {folder} are by-chain: each pixel keeps that of the chain that heard "
+            "it, so a rate of its users together with others may be wrong"
+        )
 
 
 def _of_step(run: Run, decision: dict[str, Any]) -> Channel:
@@ -126,10 +142,14 @@ def _as_users(run: Run, stations: list[dict[str, Any]]) -> Channel:
     doubtful = planned > len(stations) or any(one["warnings"] for one in stations)
     (warn_once if doubtful else note_once)("\n".join(lines))
     if any(_phases_of(run, one) == "unrelated" for one in stations):
-        warn_once(f"unrelated-phases: {UNRELATED}")
+        _warn_unrelated(run.folder)
     return channel
 
 
 def _phases_of(run: Run, decision: dict[str, Any]) -> Phases:
     visits = [one["pixels"] for one in run.dwells(decision["step"]) if one["stage"] == STAGE]
     return phases(decision.get("steady", False), visits)
+
+
+def _warn_unrelated(folder: Path) -> None:
+    warn_once(f"unrelated-phases: in {folder}, {UNRELATED}")

@@ -182,3 +182,25 @@ def test_sound_says_what_a_radio_measured(lab, chains, slots, phases):
     alike = abs(np.vdot(sounded, true)) / np.linalg.norm(sounded) / np.linalg.norm(true)
     assert (alike > 0.98) == (phases != "unrelated")
     assert ("unrelated-phases" in str(found["warnings"])) == (phases == "unrelated")
+
+
+@pytest.mark.parametrize(
+    ("chains", "slots", "users", "gathered", "alone"),
+    [
+        (4, 0, 2, "by-chain", False),
+        (1, 0, 1, "unrelated-phases", False),
+        (1, 0, 2, "unrelated-phases", True),
+        (1, 48, 2, None, False),
+    ],
+)
+def test_a_run_warns_wherever_its_phases_would_mislead(
+    lab, caplog, chains, slots, users, gathered, alone
+):
+    np.save(lab / "flat.npy", 10 * np.exp(1j * np.angle(TRUE[0, :, :users])))
+    sim = {"channel": "flat.npy", "sequence_slots": slots}
+    file = bench(lab, array=ONE_CHAIN | {"chains": chains}, sim=sim)
+    accctl("train", file, "--strategy", "sounded", "--record", lab / "run")
+    run_channel(lab / "run", None)
+    assert ("unrelated-phases" in caplog.text) == alone
+    said = accctl("gather", "run", "flat.npy", "--out", "room.npz", cwd=lab).stderr
+    assert gathered in said if gathered else not said
