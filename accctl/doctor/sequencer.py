@@ -36,7 +36,7 @@ def check(bench: Bench, sequences: Sequences, samples: int) -> Iterator[Finding]
 
     needed_s = _unsettled(run, count) / rate_hz
     error = run.found.length / run.slots.length - 1
-    detail = f"the board's slots are {error:+.2%} off, by the radio's clock"
+    detail = f"the board's slots are {error:+z.2%} off, by the radio's clock"
     if abs(error) > _MOST_CLOCK_ERROR + (max(bench.settle_s, needed_s) * rate_hz + 8) / (
         count * run.slots.length
     ):

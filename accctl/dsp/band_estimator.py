@@ -174,7 +174,7 @@ class BandEstimator(ChannelEstimator):
                 continue
             offset_hz = np.median([one.details["pilot_offsets_hz"][user] for one in heard])
             power = np.mean([np.abs(one.values[..., user]) ** 2 for one in heard])
-            detail = f"off by {offset_hz:+.0f} Hz, SNR {10 * np.log10(power):.1f} dB"
+            detail = f"off by {offset_hz:+z.0f} Hz, SNR {10 * np.log10(power):.1f} dB"
             if abs(offset_hz) > MOST_OFFSET * self._slot_hz:
                 cure = "That is nearly half way to the next: retune it, or raise pilots.offset_ppm."
                 yield Finding(name, "fail", detail, cure)

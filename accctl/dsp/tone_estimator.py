@@ -235,13 +235,13 @@ class ToneEstimator(ChannelEstimator):
                 continue
             offset = np.median([one.frequencies[user] for one in heard]) - self._nominal[user]
             snr_db = 10 * np.log10(np.mean([np.abs(one.centre[:, user]) ** 2 for one in heard]))
-            detail = f"{tone_hz:g} Hz, off by {offset * self._to_hz:+.0f} Hz, SNR {snr_db:.1f} dB"
+            detail = f"{tone_hz:g} Hz, off by {offset * self._to_hz:+z.0f} Hz, SNR {snr_db:.1f} dB"
             if abs(offset) > MOST_OFFSET * self._spacings[user]:
                 cure = "That is nearly half the tone spacing: retune it, or spread the tones."
                 yield Finding(name, "fail", detail, cure)
             else:
                 yield Finding(name, "ok", detail)
-        if (distance(self._nominal[:, None], -self._nominal) < self._spacings / 4).any():
+        if "iq-imbalance" in self.untested:
             detail = "some tones mirror each other, which can hide images and swapped I and Q"
             yield Finding("pilots", "ok", detail, f"Better: users and {tone_flags.OFFSET_COMB}.")
 

@@ -119,3 +119,10 @@ def test_both_missing_devices_are_reported_at_once():
         found = findings(emulator.config)
     assert problems(found) == found.keys() == {"switch", "frontend"}
     assert "flowgraph" in found["frontend"].cure
+
+
+@pytest.mark.parametrize("pilots", [{"users": 1, "comb": "offset"}, {"tones_hz": [10e3]}])
+def test_a_lone_tone_is_not_said_to_mirror_another(pilots):
+    found = findings(BenchConfig.of(array=SMALL, pilots=pilots))
+    assert "user 0" in found
+    assert "pilots" not in found
