@@ -115,7 +115,7 @@ def _costs(trainer: Trainer, dwell_s: float) -> Iterator[Finding]:
         fewest, dwells = trainer.dwells(name)
         moves = 2 * bench.wiring.chains
         detail = (
-            f"{_span(fewest, dwells, ',')} dwells, "
+            f"{_span(fewest, dwells, ',')} {'dwell' if dwells == 1 else 'dwells'}, "
             f"{_span(fewest * dwell_s, dwells * dwell_s, ',.2f')} s, "
             f"at most {moves * dwells:,} relay operations"
         )

@@ -221,3 +221,14 @@ def test_the_doctor_finds_the_guard_that_the_switch_needs():
     assert found.verdict == "fail"
     assert 60e-6 <= (advised_s := float(found.cure.split()[-1][:-1])) <= 120e-6
     assert doctor({"settle_s": advised_s}, ringing_s=60e-6)["guard"].verdict == "ok"
+
+
+@pytest.mark.parametrize("slots", [48, 10, 6])
+def test_the_doctors_fewest_dwells_are_those_that_a_sequenced_training_takes(slots):
+    keys = {"array": {"pixels": 64, "chains": 4, "wiring": "interleaved"}, "pilots": {"users": 2}}
+    keys["sim"] = BOARD | {"sequence_slots": slots, "snr_db": 30}
+    found = {one.check: one for one in examine(BenchConfig.of(**keys), lambda done, total: None)}
+    with training(**keys) as (trainer, _):
+        taken = trainer.train("sounded")["dwells"]
+    assert found["sounded"].detail.startswith(f"{taken} to ")
+    assert found["fixed"].detail.startswith("1 dwell,")

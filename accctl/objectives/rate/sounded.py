@@ -12,7 +12,7 @@ from accctl.dsp.scoring import RateMeasurement
 from accctl.dsp.utility import Utility
 from accctl.objectives.rate.search import SHORTLIST, Search, Sets
 from accctl.objectives.rate.sounding import Sounding, dwell_range, first_set, sound
-from accctl.objectives.rate.unbroken import sound_unbroken
+from accctl.objectives.rate.unbroken import sound_unbroken, unbroken_dwells
 from accctl.training.objective import Objective
 from accctl.training.stages import stage1
 from accctl.training.strategy import Batch, Choice, Probing, Problem, Training, probe
@@ -26,7 +26,8 @@ _MOST_SURPRISE = 0.05  # of the predicted rate, beyond its own uncertainty
 
 def dwells(steady: bool, problem: Problem[Any]) -> tuple[int, int]:
     usual, most = dwell_range(problem.wiring, steady)
-    return usual + 1, 1 + _SOUNDINGS * (most + 1) + 2 * SHORTLIST + 1
+    fewest = min(usual, unbroken_dwells(problem) or usual)
+    return fewest + 1, 1 + _SOUNDINGS * (most + 1) + 2 * SHORTLIST + 1
 
 
 def run(

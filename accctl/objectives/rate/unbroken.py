@@ -21,6 +21,14 @@ from accctl.training.strategy import Batch, Probing, Problem
 _SHORTEST_RUN = 6  # dwells; in shorter ones the revisits cost more than anchors do
 
 
+def unbroken_dwells(problem: Problem[RateMeasurement]) -> int | None:
+    """The dwells of such a sounding; None where the bench cannot play it."""
+    if (most := problem.most_in_a_run(problem.objective.samples)) < _SHORTEST_RUN:
+        return None
+    others = len(_sets(problem.wiring, False)) - 1
+    return others + 2 * len(range(0, max(others, 1), most - 2))
+
+
 def sound_unbroken(
     problem: Problem[RateMeasurement], samples: int, spread: bool = False
 ) -> Probing[RateMeasurement, Sounding | None]:
