@@ -6,7 +6,7 @@ from typer import Option
 
 from accctl.cli import options
 from accctl.cli.output import out, print_json, say, table
-from accctl.cli.pixels import codeword_name, draw
+from accctl.cli.pixels import FAMILY_NAMES, codeword_name, draw
 from accctl.errors import InputError, choose
 
 if TYPE_CHECKING:
@@ -123,7 +123,8 @@ def _print(summary: dict[str, Any], array: dict[str, Any]) -> None:
             family["stage1"],
             summary["stage2_worst"][name],
         )
-        rows.add_row(name, *(f"{count:,}" for count in counts))
+        spelled = f"{name} ({FAMILY_NAMES[name]})" if name in FAMILY_NAMES else name
+        rows.add_row(spelled, *(f"{count:,}" for count in counts))
     out.print(rows)
     for name, reason in summary["empty"].items():
         say(f"{name} is empty: {reason}", "yellow")

@@ -7,7 +7,7 @@ from accctl.objectives.display import Map
 
 _WIDTH, _MOST_LINES = 64, 24  # characters
 
-_NAMES = {
+FAMILY_NAMES = {
     "CA": "compact",
     "USA": "evenly spread",
     "MoA": "modular",
@@ -32,7 +32,7 @@ def codeword_name(choice: Map) -> str:
     """From a decision's or a dwell's `family`, `parameter`, `offset` and `grid_` keys."""
     if (family := choice["family"]) is None:
         return "a pixel set outside the codebook"
-    name = _NAMES.get(family) or family
+    name = FAMILY_NAMES.get(family) or family
     if "grid_size" not in choice:
         words = [name, *_spelled(family, choice["parameter"], "pixel")]
         return f"{family} ({', '.join(words)}) at offset {choice['offset']}"
