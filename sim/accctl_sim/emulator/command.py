@@ -16,6 +16,8 @@ from accctl.cli.signals import on_ending
 from accctl.errors import InputError, choose
 from accctl_sim.emulator.faults import ANALYSERS, PROFILES
 
+#: Devices without faults are late only when the host is busy, so their bench waits long for them.
+_PATIENT_S = 60.0
 _PAPER = {"array.pixels": 256, "array.chains": 16}
 _SHORT_SLOTS = {"frontend.sample_rate_hz": 1_000_000}
 _TWO_PORTS = {
@@ -76,6 +78,9 @@ def emulate(
     if analyser:
         scene = _TWO_PORTS | {"pilots.users": _STATIONS if positioner else 1}
     config = options.configure(bench, {} if bench else scene)
+    for table in () if fault else ("switch", "frontend"):
+        if "timeout_s" not in getattr(config, table).model_fields_set:
+            config = config.changed({f"{table}.timeout_s": _PATIENT_S})
     from accctl_sim.emulator.emulator import Emulator
 
     emulator = Emulator(

@@ -3,7 +3,7 @@ import sys
 import tomllib
 from pathlib import Path
 
-from tests.support import PATIENCE_S, accctl, command
+from tests.support import PATIENCE_S, accctl, command, eventually, started, write_bench
 
 
 def test_it_prints_a_bench_injects_faults_and_stops(tmp_path):
@@ -18,12 +18,20 @@ def test_it_prints_a_bench_injects_faults_and_stops(tmp_path):
             bench = tomllib.loads(text)
             assert (bench["array"]["pixels"], bench["frontend"]["socket"]) == (256, "push")
             assert out.read_text() == text
+            assert "timeout_s" not in text  # faults are noticed as soon as on a real bench
             assert any(note.startswith("fault: ") for note in child.stderr)
         finally:
             child.terminate()
         assert child.communicate(timeout=PATIENCE_S)[0] == ""
     assert child.returncode == 0
     assert not Path(bench["switch"]["port"]).parent.exists()
+
+
+def test_devices_without_faults_are_waited_for_unless_the_scene_says(tmp_path):
+    with started("emulate", write_bench(tmp_path, switch={"timeout_s": 0.5})) as (_, printed):
+        eventually(lambda: "# ready" in printed())
+        bench = tomllib.loads(printed())
+    assert (bench["switch"]["timeout_s"], bench["frontend"]["timeout_s"]) == (0.5, 60)
 
 
 def test_a_wrong_fault_is_named():
