@@ -69,4 +69,4 @@ def test_the_core_names_no_driver():
 
 def test_only_the_angle_objective_knows_its_name():
     others = {name for name in naming(["angle"]) if "objectives/angle" not in name}
-    assert others == {"accctl/files/arrays/columns.py"}  # there it heads a column of phases
+    assert others == {"accctl/files/arrays/headings.py"}  # there it heads a column of phases
