@@ -7,11 +7,14 @@ import signal
 import socket
 import subprocess
 import sysconfig
+import tomllib
 from contextlib import ExitStack
 from tempfile import NamedTemporaryFile
 
 import pytest
+import tomli_w
 
+from accctl.wire.addresses import CONTROL, EVENTS
 from tests import zygote
 from tests.support import PATIENCE_S, accctl, eventually
 
@@ -24,13 +27,13 @@ class Terminal(ExitStack):
 
     def __init__(self, folder, cold=False):
         super().__init__()
-        self.folder, self.cold, self.running = folder, cold, []
+        self.folder, self.cold = folder, cold
         self.ports = {usual: _free_port() for usual in ("5555", "5556", "8050", "8786")}
 
     def __enter__(self):
         patch = super().__enter__().enter_context(pytest.MonkeyPatch.context())
         patch.setenv("PATH", sysconfig.get_path("scripts"), prepend=os.pathsep)
-        patch.setenv("ACCCTL_CONTROL", self.moved("tcp://127.0.0.1:5555"))
+        patch.setenv("ACCCTL_CONTROL", self.moved(CONTROL))
         patch.setenv("HOME", str(self.folder))  # where the gateway leaves its address
         patch.chdir(self.folder)
         return self
@@ -58,6 +61,10 @@ class Terminal(ExitStack):
         return done.stderr + done.stdout
 
     def _start(self, words):
+        if words[:2] == ["accctl", "serve"]:
+            bench = tomllib.loads((file := self.folder / words[2]).read_text())
+            usual = {"control": self.moved(CONTROL), "events": self.moved(EVENTS)}
+            file.write_text(tomli_w.dumps(bench | {"service": usual | bench.get("service", {})}))
         if words[:2] == ["accctl", "dashboard"] and "--port" not in words:
             words += ["--port", self.ports["8050"]]
         if words[:2] == ["dask", "scheduler"]:

@@ -1,9 +1,9 @@
 """The manual's commands, examples, links and keys.
 
 Each page starts in an empty folder. The `$ ` lines of its `console` blocks are run there in order,
-and one that ends in `&` runs until the page ends. A block that follows "Save this as `name`:" is
-saved first. Other `python` blocks are run against a daemon, and `toml` blocks are loaded. A block
-marked `sh` is not run, and its first line says why.
+and print the words shown under them. One that ends in `&` runs until the page ends. A block that
+follows "Save this as `name`:" is saved first. Other `python` blocks are run against a daemon, and
+`toml` blocks are loaded. A block marked `sh` is not run, and its first line says why.
 """
 
 import re
@@ -61,8 +61,15 @@ def run_commands(page, tmp_path, cold):
                 terminal.save(name, text)
             elif kind == "console":
                 assert text.startswith("$ ")
-                for line in re.findall(r"^\$ (.*)", text.replace("\\\n", ""), re.M):
-                    terminal.type(line)
+                for typed in re.split(r"^\$ ", text.replace("\\\n", ""), flags=re.M)[1:]:
+                    line, *shown = typed.splitlines()
+                    printed = words(terminal.type(line))
+                    assert not [one for one in shown if words(one) not in printed], printed
+
+
+def words(text):
+    """Numbers and drawings differ from run to run, and dots stand for lines left out."""
+    return " ".join(re.findall("[A-Za-z]+", text))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -111,7 +118,7 @@ def test_links_lead_somewhere_and_named_commands_exist(page):
             assert anchor in [
                 re.sub(r"[^\w -]", "", line.lower()).replace(" ", "-") for line in headings
             ]
-    for name, rest in re.findall(r"(?:`|^\$? ?)accctl ([a-z]+)([^`\n#]*)", text, re.M):
+    for name, rest in re.findall(r"(?:`|^\$ )accctl ([a-z]+)([^`\n#]*)", text, re.M):
         command = commands[name].commands["run"] if name == "campaign" else commands[name]
         flags = {flag for parameter in command.params for flag in parameter.opts}
         assert set(re.findall(r"--[a-z-]+", rest)) <= flags | {"--help"}
