@@ -130,6 +130,7 @@ def _figure(across: str, up: str) -> tuple[Figure, Axes]:
     figure = Figure((9, 3.4), layout="constrained")
     axes = figure.add_subplot(xlabel=_short(across), ylabel=up, axisbelow=True)
     axes.grid(axis="y", color="0.9")
+    axes.ticklabel_format(useOffset=False)  # or a steady 23.43 would read as 0.01
     axes.spines[["top", "right"]].set_visible(False)
     return figure, axes
 

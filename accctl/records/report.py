@@ -11,7 +11,9 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
+from matplotlib.figure import Figure
 
+from accctl.plots.narrow import narrow
 from accctl.plots.run import as_svg, plain_text
 from accctl.records.export import check_target
 from accctl.records.export_tables import iso_time
@@ -29,7 +31,7 @@ def write_report(run: Run, path: Path) -> dict[str, Any]:
         pixels = setups["bench"]["array"]["pixels"] if setups["bench"] else 0
         with plain_text():
             images = [
-                (caption, b64encode(as_svg(figure)).decode())
+                (caption, _encoded(figure), _encoded(narrow(figure)))
                 for caption, figure in figures(run, digest, pixels)
             ]
         page = _template().render(
@@ -47,6 +49,10 @@ def write_report(run: Run, path: Path) -> dict[str, Any]:
         )
         stream.write(page.encode(errors="replace"))
     return {"file": str(path), "steps": digest.steps, "plots": len(images)}
+
+
+def _encoded(figure: Figure) -> str:
+    return b64encode(as_svg(figure)).decode()
 
 
 def _template() -> jinja2.Template:

@@ -1,6 +1,5 @@
 """The page in headless Chromium."""
 
-import json
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
@@ -13,7 +12,7 @@ from accctl.client.results import Event
 from accctl.dashboard.board import Board
 from accctl.dashboard.web import WebServer
 from accctl.files import Channel, write_channel
-from tests.dashboard.support import chromium, serving
+from tests.dashboard.support import MARKUP, Page, serving
 from tests.dashboard.test_maps import FOUND
 from tests.support import (
     FREE_PORTS,
@@ -25,51 +24,12 @@ from tests.support import (
     write_bench,
 )
 
-MARKUP = '<img src="x" onerror="alert(1)"><b>Bench & co</b>'
-# The data of one layer of a panel's plot.
-DRAWN = """
-const [panel, layer, column] = arguments;
-return import(`./${panel}.js`).then(({ plot }) =>
-  Array.from(plot.figure.renderers[layer].data_source.data[column]));
-"""
 IMAGE = """
 return import("./beam.js").then(({ plot }) => {
   const [image] = plot.figure.renderers[3].data_source.data.image;
   return [image.shape, Array.from(image)];
 });
 """
-
-
-@pytest.fixture
-def browser():
-    with chromium() as browser:
-        browser.set_window_size(1366, 768)
-        yield browser
-
-
-class Page:
-    def __init__(self, browser, url):
-        self.browser, self.url = browser, url
-        browser.get(url)
-
-    def __getitem__(self, name):
-        return self.browser.find_element("id", name)
-
-    def wait(self, name, text):
-        eventually(lambda: text in self[name].text)
-
-    def drawn(self, panel, layer, column="x"):
-        return self.browser.execute_script(DRAWN, panel, layer, column)
-
-    def check_quiet(self):
-        """No error in the console, and no request to anyone else."""
-        assert [line for line in self.browser.get_log("browser") if line["level"] == "SEVERE"] == []
-        log = [
-            json.loads(line["message"])["message"] for line in self.browser.get_log("performance")
-        ]
-        urls = [m["params"]["request"]["url"] for m in log if m["method"].endswith("WillBeSent")]
-        assert f"{self.url}bokeh.min.js" in urls
-        assert [url for url in urls if not url.startswith((self.url, "data:"))] == []
 
 
 @contextmanager
@@ -157,6 +117,7 @@ def test_the_page_shows_each_users_sinr_over_frequency(browser, tmp_path):
         true_db = 10 * np.log10([paper_sinr(one[decision.pixels])[2] for one in band])
         Select(page["curve"]).select_by_visible_text("user 2")
         eventually(lambda: page.drawn("band", 1, "y") == pytest.approx(true_db, abs=0.5))
+        page.check_both_sizes()
         page.check_quiet()
 
 
@@ -182,6 +143,7 @@ def test_the_page_draws_a_grid_and_its_beam(browser, tmp_path):
             10 ** (np.reshape(cells, shape) / 20), gain / gain.max(), 0, 1e-9
         )
         assert not page["sources"].is_displayed()
+        page.check_both_sizes()
         page.check_quiet()
 
 
@@ -200,6 +162,7 @@ def test_the_page_maps_the_sources(browser, tmp_path, monkeypatch):
         page.wait("sources-note", "beyond 1280 m")
         assert page.drawn("sources", 3, "y") == pytest.approx([-2])
         assert len(page.drawn("sources", 4)) == len(page.drawn("sources", 2, "xs")) == 1
+        page.check_both_sizes()
         page.check_quiet()
 
 
