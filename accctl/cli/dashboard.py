@@ -18,7 +18,10 @@ def dashboard(
     key: Key = None,
     port: Annotated[int, Option(min=0, max=65535, help="On loopback; 0 picks a free one.")] = 8050,
     controls: Annotated[
-        bool, Option("--controls", help="Let the page train, start and stop.")
+        bool,
+        Option(
+            "--controls", help="Let the page train, set pixels, capture, calibrate and examine."
+        ),
     ] = False,
 ) -> None:
     """Serve a live page of the daemon, until Ctrl-C."""
@@ -37,6 +40,7 @@ def serve_page(client: Callable[[], Client], port: int, controls: bool) -> None:
             raise
         except AccctlError as error:
             note(f"Waiting for the daemon: {error}")
-        with following(lab) as board, WebServer(port, board, client if controls else None) as web:
+        operator = client if controls else None
+        with following(lab) as board, WebServer(port, board, operator, lab) as web:
             say(f"Open {web.url} ({'with controls' if controls else 'read-only'}). Ctrl-C ends it.")
             web.serve_forever()

@@ -35,6 +35,7 @@ class Board:
         self._pixels: list[int] = []
         self._dwell: dict[str, Any] | None = None
         self._held: dict[str, Any] | None = None
+        self._moved = False  # from the pixels of `_held`, to which the doctor comes back
         self._decision: dict[str, Any] | None = None
         self._display = Display()
         # A dwell does not name its objective, so it waits here until that is known.
@@ -77,7 +78,7 @@ class Board:
     def view(self, since: float = 0.0) -> dict[str, Any]:
         """All of it, but the scan and the decision's parts only if they changed after `since`."""
         with self._lock:
-            now = time.monotonic()
+            now, held = time.monotonic(), None if self._moved else self._held
             view = {
                 "at": now,
                 "address": self._address,
@@ -87,8 +88,8 @@ class Board:
                 "status": self._status,
                 "pixels": self._pixels,
                 "dwell": self._dwell,
-                "held": self._held and {"warnings": self._held["warnings"]},
-                "panels": self._panels(),
+                "held": held and {"warnings": held["warnings"]},
+                "panels": self._panels(held),
                 "trace": _recent(self._trace, now),
                 "marks": _recent(self._marks, now),
                 "notes": list(self._notes),
@@ -106,9 +107,9 @@ class Board:
     def _alive(self) -> bool:
         return self._heard is not None and time.monotonic() - self._heard < _SILENCE_S
 
-    def _panels(self) -> dict[str, Any]:
+    def _panels(self, held: dict[str, Any] | None) -> dict[str, Any]:
         """What the objective's display wants on the page. A panel that is None is left out."""
-        display, held = self._display, self._held
+        display = self._display
         panels = {
             "scale": display.scale,
             "history": display.history,
@@ -133,12 +134,8 @@ class Board:
             self._on_fault(status["fault"])
         if status["state"] not in ("training", "holding"):
             self._break_trace()
-        if (
-            status["state"] != "training"
-            and self._held
-            and self._held["pixels"] != status["pixels"]
-        ):
-            self._held = None  # someone has set other pixels
+        if status["state"] != "training" and self._held:
+            self._moved = self._held["pixels"] != status["pixels"]
         self._status = {key: value for key, value in status.items() if key != "decision"}
         self._pixels, self._dwell = status["pixels"], self._dwell or status["dwell"]
 
@@ -148,7 +145,7 @@ class Board:
             return
         self._dwell, self._pixels = dwell, dwell["pixels"]
         if dwell["index"] is None:
-            self._held = dwell
+            self._held, self._moved = dwell, False
             _append(self._trace, self._display.traced(dwell))
             return
         if dwell["index"] == 0 or dwell["index"] < self._scan.index:
@@ -160,7 +157,7 @@ class Board:
         if decision["decided_ns"] in self._known:
             return
         self._known.append(decision["decided_ns"])
-        self._decision = self._held = decision
+        self._decision, self._held, self._moved = decision, decision, False
         self._pixels = decision["pixels"]  # a sequence's dwells come after its choice is set
         self._changed["decision"] = time.monotonic()
         # One from before we came is not marked: its age is unknown, as the clocks may differ.

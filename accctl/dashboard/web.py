@@ -1,7 +1,8 @@
 """The page's HTTP server.
 
 GET /view?since=T gives the board as JSON. The page asks again when it has drawn the answer, so a
-slow or hidden page builds no backlog. POST /train, /start and /stop take ?strategy=NAME.
+slow or hidden page builds no backlog. GET /spectrum and /wiring ask the daemon, as any observer
+may. Everything that changes or uses the bench is a POST, listed in commands.py.
 """
 
 import json
@@ -17,6 +18,7 @@ from urllib.parse import parse_qsl
 
 from accctl.client.client import Client
 from accctl.dashboard.board import Board
+from accctl.dashboard.commands import COMMANDS, QUESTIONS, Download
 from accctl.errors import AccctlError
 
 # Any port, so that an SSH tunnel works. It is the name that gives DNS rebinding away.
@@ -30,11 +32,6 @@ _HEADERS = {
     "X-Content-Type-Options": "nosniff",
     "Cross-Origin-Resource-Policy": "same-origin",
     "Cache-Control": "no-store",
-}
-_COMMANDS: dict[str, Callable[[Client, str | None], object]] = {
-    "/train": Client.train,
-    "/start": Client.start,
-    "/stop": lambda lab, _: lab.stop(),
 }
 
 
@@ -52,8 +49,14 @@ class WebServer(ThreadingHTTPServer):
 
     request_queue_size = 64
 
-    def __init__(self, port: int, board: Board, operator: Callable[[], Client] | None) -> None:
-        self.board, self.operator, self.files = board, operator, _files()
+    def __init__(
+        self,
+        port: int,
+        board: Board,
+        operator: Callable[[], Client] | None,
+        watcher: Client | None = None,
+    ) -> None:
+        self.board, self.operator, self.watcher, self.files = board, operator, watcher, _files()
         try:
             super().__init__(("127.0.0.1", port), _Handler)
         except OSError as error:
@@ -90,22 +93,28 @@ class _Handler(BaseHTTPRequestHandler):
             self._send(HTTPStatus.OK, _TYPES[path.suffix], path.read_bytes())
         elif self._route == "/view":
             self._send_view()
+        elif self._route in QUESTIONS:
+            self._send_answer()
         else:
             self._refuse(HTTPStatus.NOT_FOUND, "no such page")
 
     def do_POST(self) -> None:
         if self.server.operator is None:
             self._refuse(HTTPStatus.FORBIDDEN, "this dashboard was started without --controls")
-        elif self._route not in _COMMANDS:
+        elif self._route not in COMMANDS:
             self._refuse(HTTPStatus.NOT_FOUND, "no such command")
         else:
             try:
                 with self.server.operator() as lab:
-                    _COMMANDS[self._route](lab, self._query.get("strategy"))
+                    result = COMMANDS[self._route](lab, self._query)
             except AccctlError as error:
                 self._send_json(HTTPStatus.CONFLICT, {"code": error.code, "message": str(error)})
+                return
+            if isinstance(result, Download):
+                facts = {"X-Capture": json.dumps(result.facts)}
+                self._send(HTTPStatus.OK, "application/octet-stream", result.content, facts)
             else:
-                self._send_json(HTTPStatus.OK, {})
+                self._send_json(HTTPStatus.OK, result)
 
     def end_headers(self) -> None:
         for name, value in _HEADERS.items():
@@ -124,6 +133,15 @@ class _Handler(BaseHTTPRequestHandler):
         controls = self.server.operator is not None
         self._send_json(HTTPStatus.OK, self.server.board.view(since) | {"controls": controls})
 
+    def _send_answer(self) -> None:
+        """A daemon that has no answer is no error of the page's, which then does without."""
+        lab = self.server.watcher
+        try:
+            reply = {"answer": lab and QUESTIONS[self._route](lab, self._query)}
+        except AccctlError as error:
+            reply = {"answer": None, "code": error.code}
+        self._send_json(HTTPStatus.OK, reply)
+
     def _refuse(self, status: HTTPStatus, message: str) -> None:
         self._send_json(status, {"code": "refused", "message": message})
 
@@ -134,8 +152,12 @@ class _Handler(BaseHTTPRequestHandler):
             text = json.dumps(json.loads(json.dumps(value), parse_constant=lambda _: None))
         self._send(status, "application/json", text.encode())
 
-    def _send(self, status: HTTPStatus, kind: str, body: bytes) -> None:
+    def _send(
+        self, status: HTTPStatus, kind: str, body: bytes, headers: dict[str, str] | None = None
+    ) -> None:
         self.send_response(status)
+        for name, value in (headers or {}).items():
+            self.send_header(name, value)
         self.send_header("Content-Type", f"{kind}; charset=utf-8")
         self.send_header("Content-Length", str(len(body)))
         self.end_headers()

@@ -96,6 +96,8 @@ def test_what_the_status_repeats_is_shown_once(board):
 def test_a_rate_is_not_shown_for_other_pixels(board):
     tell(board, "status", status(decision=DECISION, pixels=[2, 3]))
     assert board.view()["held"] is None
+    tell(board, "status", status(pixels=DECISION["pixels"]))  # as after the doctor
+    assert board.view()["panels"]["headline"] == "7.0 bit/s/Hz"
 
 
 def test_missed_events_are_counted_until_a_restart(board):

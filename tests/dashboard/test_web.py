@@ -12,8 +12,13 @@ from urllib.parse import urlsplit
 import pytest
 
 from accctl import Client
+from accctl.dashboard.commands import COMMANDS
 from tests.dashboard.support import serving
-from tests.support import PATIENCE_S, accctl, child_daemon, eventually, write_bench
+from tests.support import FREE_PORTS, PATIENCE_S, accctl, child_daemon, eventually, write_bench
+
+WORK = ["/train", "/start", "/set?pixels=0+1+2+3", "/capture", "/listen", "/doctor"]
+WORK += ["/calibrate?angle_deg=0"]
+ROUTES = [*WORK, "/stop"]
 
 
 def ask(url, route, method="GET", **headers):
@@ -51,7 +56,9 @@ def controlled(lab):
         yield url
 
 
-@pytest.mark.parametrize("route", ["/", "/view", "/main.js", "/bokeh.min.js", "/start", "/none"])
+@pytest.mark.parametrize(
+    "route", ["/", "/view", "/main.js", "/bokeh.min.js", "/start", "/doctor", "/spectrum", "/none"]
+)
 @pytest.mark.parametrize("method", ["GET", "POST"])
 def test_a_wrong_host_or_origin_is_refused(controlled, lab, route, method):
     for headers in (
@@ -66,8 +73,10 @@ def test_a_wrong_host_or_origin_is_refused(controlled, lab, route, method):
 
 
 def test_a_command_must_be_a_post_that_names_its_origin(controlled, lab):
-    assert ask(controlled, "/start", "POST")[0] == 403
-    assert ask(controlled, "/start")[0] == 404
+    assert {route.partition("?")[0] for route in ROUTES} == set(COMMANDS)
+    for route in ROUTES:
+        assert ask(controlled, route, "POST")[0] == 403
+        assert ask(controlled, route)[0] == 404
     assert not lab.status().online
 
 
@@ -84,7 +93,7 @@ def test_bad_requests_are_refused(read_only):
 
 def test_read_only_refuses_controls(read_only, lab):
     before = lab.status().decision
-    for route in ("/train", "/start", "/stop"):
+    for route in ROUTES:
         status, error = post(read_only, route)
         assert status == 403
         assert "--controls" in error["message"]
@@ -101,6 +110,50 @@ def test_controls_reach_the_daemon_and_bring_back_its_refusals(controlled, lab):
     assert not lab.status().online
     status, error = post(controlled, "/train?strategy=guess")
     assert (status, error["code"]) == (409, "bad-input")
+
+
+def test_a_lease_keeps_the_page_from_all_work(controlled, lab):
+    with lab.lease("ann", ttl_s=600):
+        assert {post(controlled, route)[1]["code"] for route in WORK} == {"leased"}
+
+
+def test_an_observers_key_shows_the_spectrum_and_moves_nothing(tmp_path):
+    accctl("keys", tmp_path / "keys", "--operator", "ann", "--observer", "cat")
+    ann, cat = (tmp_path / f"keys/clients/{name}.key_secret" for name in ("ann", "cat"))
+    with (
+        child_daemon(write_bench(tmp_path, service=FREE_PORTS | {"keys": "keys"})) as daemon,
+        Client(daemon.status["control"], PATIENCE_S, ann) as lab,
+        serving("dashboard", "--control", lab.address, "--key", cat, "--port", 0, "--controls") as (
+            url,
+            _,
+        ),
+    ):
+        assert {post(url, route)[1]["code"] for route in ROUTES} == {"forbidden"}
+        assert lab.capture()["number"] == 0
+        assert len(json.loads(ask(url, "/spectrum")[1])["answer"]["power_db"]) == 4
+
+
+@pytest.mark.parametrize(
+    ("route", "words"),
+    [
+        ("/set?pixels=0+1+two+3", "whole numbers"),
+        ("/set?pixels=0+1+2+32", "32"),
+        ("/set", "4"),
+        ("/capture?samples=many", "must be a number"),
+        ("/capture?samples=2.5", "whole"),
+        ("/capture?samples=nan", "whole"),
+        ("/capture?samples=1e9", "limit"),
+        ("/capture?format=csv", "npz"),
+        ("/calibrate", "the source's angle"),
+        ("/calibrate?angle_deg=inf", "angle_deg"),
+        ("/calibrate?angle_deg=0", "[calibration]"),
+    ],
+)
+def test_bad_input_is_named_and_changes_nothing(controlled, lab, route, words):
+    before = lab.status().pixels
+    status, error = post(controlled, route)
+    assert (status, lab.status().pixels) == (409, before)
+    assert words in error["message"]
 
 
 def test_a_port_in_use_is_a_clear_error(read_only, lab):

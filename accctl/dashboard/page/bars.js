@@ -18,6 +18,7 @@ function drawUsers({ panels: { levels: panel } }) {
   if (!changed("users", panel) || !panel) return;
   const { title, across, values_db: values, red_below_db } = panel;
   write("users-title", title);
+  write("users-note", values.length ? "dB" : "not measured");
   users.plot.x.axis_label = across;
   users.bars(values.map((top, x) => ({ x, bottom: 0, top, fill_color: top < (red_below_db ?? -Infinity) ? RED : BLUE })));
   const [low, high] = limits([0, ...values], 10);

@@ -1,9 +1,9 @@
 // Train, start and stop. The server decides whether they are allowed.
 
 import { $, offer } from "./plots.js";
+import { command as post, refused, waiting } from "./requests.js";
 
 const COMMANDS = ["train", "start", "stop"];
-const waiting = new Set();
 let boot = null;
 
 // Why the last command failed, if it did.
@@ -11,16 +11,10 @@ export let refusal = null;
 
 async function send(command) {
   refusal = null;
-  waiting.add(command);
   try {
-    const query = new URLSearchParams({ strategy: $("strategy").value });
-    const reply = await fetch(`${command}?${query}`, { method: "POST" });
-    const { code, message } = await reply.json();
-    if (!reply.ok && code !== "cancelled") refusal = `Could not ${command} (${code}): ${message}`;
-  } catch {
-    refusal = `Could not ${command}: the dashboard did not answer`;
-  } finally {
-    waiting.delete(command);
+    await post(command, { strategy: $("strategy").value });
+  } catch (error) {
+    if (error.code !== "cancelled") refusal = refused(command, error);
   }
 }
 

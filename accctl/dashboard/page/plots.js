@@ -7,9 +7,16 @@ export const $ = (id) => document.getElementById(id);
 export const rem = () => parseFloat(getComputedStyle(document.documentElement).fontSize);
 export const count = (length) => Array.from({ length }, (_, n) => n);
 
-// The only way that text gets on the page, so users' markup stays text.
+// Text gets on the page only through this and `element`, so users' markup stays text.
 export function write(id, text) {
   if ($(id).textContent !== text) $(id).textContent = text;
+}
+
+// An element whose parts are text, or other elements.
+export function element(tag, className, ...parts) {
+  const made = Object.assign(document.createElement(tag), { className });
+  made.append(...parts);
+  return made;
 }
 
 export function offer(id, names) {
@@ -64,6 +71,15 @@ export class Plot {
   size() {
     const { width, height } = this.view.frame.bbox;
     return [width || 1, height || 1];
+  }
+
+  // Calls `handle` with the x and y of each click or tap inside the axes.
+  onClick(handle) {
+    this.place.addEventListener("click", ({ clientX, clientY }) => {
+      const { left, top } = this.view.el.getBoundingClientRect(), { bbox, x_scale, y_scale } = this.view.frame;
+      const x = clientX - left, y = clientY - top;
+      if (bbox.contains(x, y)) handle(x_scale.invert(x), y_scale.invert(y));
+    });
   }
 
   // At least this frame, with the same scale both ways.

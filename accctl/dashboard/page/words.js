@@ -1,6 +1,6 @@
 // The header, the banner and the list of faults and warnings.
 
-import { $, changed, write } from "./plots.js";
+import { $, changed, element, write } from "./plots.js";
 
 const STATES = {
   idle: ["Idle", ""],
@@ -13,7 +13,7 @@ const RECENT_S = 600;
 
 const clock = (seconds) => new Date(1000 * seconds).toLocaleString("sv"); // 2031-12-31 23:59:59
 
-function duration(seconds) {
+export function duration(seconds) {
   const [size, unit] = [[86400, "days"], [3600, "h"], [60, "min"]].find(([size]) => seconds >= 2 * size) ?? [1, "s"];
   return `${Math.max(0, Math.floor(seconds / size))} ${unit}`;
 }
@@ -74,6 +74,7 @@ function drawHeader({ label, state, online, tracking, simulated, lease, calibrat
 function drawNotes({ status, decision, held, notes, refusal }) {
   const warnings = new Map([...(decision?.warnings ?? []), ...(held?.warnings ?? [])].map((w) => [w.code, w.message]));
   warnings.delete("stale-calibration"); // the status knows better
+  if (status?.calibration) warnings.delete("uncalibrated");
   if (status?.calibration?.stale) warnings.set("stale-calibration", status.calibration.stale);
   const lines = [
     ...(refusal ? [["bad", refusal]] : []),
@@ -85,6 +86,5 @@ function drawNotes({ status, decision, held, notes, refusal }) {
   ];
   if (!lines.length && status) lines.push(["", "None"]);
   if (!changed("notes", lines)) return;
-  const item = ([className, textContent]) => Object.assign(document.createElement("li"), { className, textContent });
-  $("notes").replaceChildren(...lines.map(item));
+  $("notes").replaceChildren(...lines.map(([kind, text]) => element("li", kind, text)));
 }
