@@ -1,5 +1,7 @@
 """Angles (M=256, N=16, 8 sources at -15 dB, 1,000 snapshots)"""
 
+import time
+
 import numpy as np
 import scipy.signal
 
@@ -38,16 +40,34 @@ def textbook(covariance):
     return np.sort(grid[tops[np.argsort(power[tops])[-8:]]])
 
 
+def cpu_seconds(config):
+    """The processor time of a training's strategy, less the simulator's."""
+    trainer, spent = Trainer(Bench(config)), []
+
+    def timed(function, clock, sign):
+        def call(*arguments):
+            start = clock()
+            result = function(*arguments)
+            spent.append(sign * (clock() - start))
+            return result
+
+        return call
+
+    with trainer.bench as bench:
+        trainer.run = timed(trainer.run, time.process_time, 1)
+        bench.frontend.capture = timed(bench.frontend.capture, time.thread_time, -1)
+        trainer.train()
+    return sum(spent)
+
+
 def near_and_far():
-    """Host seconds of `adaptive` for three sources at 5 to 100 m, and for the same ones far."""
+    """Processor seconds of `adaptive` for three sources at 5 to 100 m, and for the same ones far."""
     seconds = np.zeros(2)
     for seed in range(10):
         near = sources.scene(seed, 1, 3, (5, 100))
         far = near | {"angles": {}, "sim": near["sim"] | {"source_range_m": ()}}
         configs = [BenchConfig.of(**tables) for tables in (near, far)]
-        rounds = [
-            [host_seconds(Trainer(Bench(one)), "adaptive")[0] for one in configs] for _ in range(3)
-        ]
+        rounds = [[cpu_seconds(one) for one in configs] for _ in range(3)]
         seconds += np.min(rounds, axis=0) / 10
     return seconds
 
@@ -74,5 +94,5 @@ def run():
         report(f"co-array MUSIC over the textbook{label}", theirs / ours, at_least=2, detail=detail)
     detail = f"{adaptive * 1e3:.0f} ms against {scan * 1e3:.0f} ms"
     report("adaptive's computing over two-stage's", adaptive / scan, at_most=0.1, detail=detail)
-    detail = f"{near * 1e3:.0f} ms against {far * 1e3:.0f} ms, three sources at 5 dB"
+    detail = f"{near * 1e3:.0f} ms against {far * 1e3:.0f} ms of CPU time, three sources at 5 dB"
     report("near-field adaptive's computing over far-field's", near / far, at_most=5, detail=detail)
