@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from tests.support import accctl, accctl_json, codes, gaussian
+from tests.training.sizes import short_and_long
 
 WAVELENGTH_M = 299_792_458 / 3.5e9
 GRID = np.array([[0, c - 2.5, r - 1.5] for r in range(4) for c in range(6)]) * WAVELENGTH_M / 2
@@ -50,16 +51,18 @@ def test_some_pixels_of_a_table_or_a_grid(tmp_path, samples):
 
 @pytest.mark.data
 @pytest.mark.parametrize("axes", [[2, 0, 1], [0, 1, 2]], ids=["facing x", "level"])
-def test_three_sources_in_lofars_sky(tmp_path, data, axes):
+@short_and_long("seeds", range(1), range(1, 11))
+def test_three_sources_in_lofars_sky(tmp_path, data, axes, seeds):
     sky = np.load(data / "lofar" / "planar_48.npz")
     values, vectors = np.linalg.eigh(sky["covariance"].sum(axis=0))
-    drawn = vectors * np.sqrt(values.clip(0)) @ gaussian(np.random.default_rng(0), 48, 8000)
-    np.save(tmp_path / "y.npy", drawn)
     np.savetxt(tmp_path / "p.csv", sky["positions_m"][:, axes], delimiter=",")
     options = ["--positions", tmp_path / "p.csv", "--carrier-hz", sky["frequency_hz"]]
-    found = accctl_json("locate", tmp_path / "y.npy", *options, "--sources", 3)
-    directions = toward(found["angles_deg"], found["elevations_deg"])
-    nearest = (sky["source_directions"][:, axes] @ directions.T).max(axis=1)
-    assert np.rad2deg(np.arccos(nearest)).max() < 1.5
-    assert "dead-chain" in codes(found)
-    assert ("ambiguous" in codes(found)) == (axes[2] == 2)
+    for seed in seeds:
+        drawn = vectors * np.sqrt(values.clip(0)) @ gaussian(np.random.default_rng(seed), 48, 8000)
+        np.save(tmp_path / "y.npy", drawn)
+        found = accctl_json("locate", tmp_path / "y.npy", *options, "--sources", 3)
+        directions = toward(found["angles_deg"], found["elevations_deg"])
+        nearest = (sky["source_directions"][:, axes] @ directions.T).max(axis=1)
+        assert np.rad2deg(np.arccos(nearest)).max() < 1.5
+        assert "dead-chain" in codes(found)
+        assert ("ambiguous" in codes(found)) == (axes[2] == 2)

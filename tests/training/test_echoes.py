@@ -56,6 +56,13 @@ def test_a_source_and_its_echo_are_two_paths(array, sources, phase_deg):
     assert found["truth"]["rmse_deg"] < 0.05
 
 
+@pytest.mark.endurance
+@pytest.mark.parametrize("array", [PAPER, MEDIUM])
+def test_they_are_at_any_phase_with_the_count_open(array):
+    for seed in range(24):
+        assert_source_and_echo(train(bench(array, echo={"phase_deg": 15 * seed}, seed=seed)))
+
+
 def test_on_a_grid_and_near():
     keys, echo = {"sources": 2, "range_m": [1, 50]}, {"elevation_deg": -15, "range_m": 3}
     array = {"pixels": 256, "chains": 16, "rows": 16}

@@ -17,6 +17,37 @@ def test_errors_meet_their_bounds_and_their_stated_deviations(name, count):
         assert 0.9 <= sources.covered(trials) <= 0.99
 
 
+def test_a_decisions_bounds_are_those_of_a_finite_difference_fisher_matrix_of_its_dwells():
+    tables, wavelength_m = sources.scene(0, 1, 3, (5, 100)), 299_792_458 / 3.5e9
+    with training(**tables) as (trainer, log):
+        decision = trainer.train()
+    across_m, order = (
+        (np.arange(256) - 127.5) * wavelength_m / 2,
+        np.argsort(tables["sim"]["angles_deg"]),
+    )
+    true = np.array([tables["sim"]["angles_deg"], tables["sim"]["source_range_m"]])[:, order]
+
+    def covariance(point, pixels):
+        angles, ranges_m, powers = np.deg2rad(point[:3]), point[3:6], point[6:9]
+        paths_m = np.hypot(ranges_m * np.cos(angles), ranges_m * np.sin(angles) - across_m[:, None])
+        waves = np.exp(-2j * np.pi * paths_m / wavelength_m) / paths_m
+        waves = waves[pixels] / np.sqrt(np.mean(abs(waves) ** 2, axis=0))
+        return (waves * powers) @ waves.conj().T + point[9] * np.eye(len(pixels))
+
+    point, fisher = np.array([*true.ravel(), *[10**0.5] * 3, 1]), 0
+    for pixels in (dwell["pixels"] for dwell in log.dwells):
+        steps = 1e-5 * np.eye(10)
+        slopes = [
+            (covariance(point + s, pixels) - covariance(point - s, pixels)) / 2e-5 for s in steps
+        ]
+        white = np.linalg.solve(covariance(point, pixels), slopes)
+        fisher += 1000 * np.einsum("iab,jba->ij", white, white).real
+    expected = np.sqrt(np.linalg.inv(fisher).diagonal()[:6])
+    for keys, tolerance in (decision["truth"], 0.01), (decision, 0.1):  # the second is as fitted
+        found = keys["angle_bounds_deg"] + keys["range_bounds_m"]
+        np.testing.assert_allclose(found, expected, rtol=tolerance)
+
+
 @pytest.mark.parametrize("wiring", ["interleaved", "blocks"])
 @pytest.mark.parametrize(("rows", "range_m"), [(1, (2, 20)), (8, None)])
 def test_under_fixed_wiring(wiring, rows, range_m):
