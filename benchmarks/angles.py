@@ -61,7 +61,7 @@ def cpu_seconds(config):
 
 
 def near_and_far():
-    """Processor seconds of `adaptive` for three sources at 5 to 100 m, and for the same ones far."""
+    """Processor seconds of `adaptive` for three sources at 5 to 100 m, and for the same far."""
     seconds = np.zeros(2)
     for seed in range(10):
         near = sources.scene(seed, 1, 3, (5, 100))

@@ -48,7 +48,8 @@ def test_init_suits_the_other_drivers(driver, monkeypatch):
 
 
 def test_every_example_of_a_stream_is_safe():
-    files = [path for name in ("docs", "examples", "deploy") for path in (ROOT / name).glob("*.*")]
+    folders = "docs", "examples", "deploy", "accctl/cli/kinds"
+    files = [path for name in folders for path in (ROOT / name).glob("*.*")]
     texts = [path.read_text() for path in [ROOT / "README.md", *files]]
     tables = [t for text in texts for t in re.findall(r'(?m)^ *driver = "gnuradio"(?:\n.+)*', text)]
     assert len(tables) >= 3

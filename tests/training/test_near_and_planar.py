@@ -30,8 +30,7 @@ def test_a_decisions_bounds_are_those_of_a_finite_difference_fisher_matrix_of_it
     def covariance(point, pixels):
         angles, ranges_m, powers = np.deg2rad(point[:3]), point[3:6], point[6:9]
         paths_m = np.hypot(ranges_m * np.cos(angles), ranges_m * np.sin(angles) - across_m[:, None])
-        waves = np.exp(-2j * np.pi * paths_m / wavelength_m) / paths_m
-        waves = waves[pixels] / np.sqrt(np.mean(abs(waves) ** 2, axis=0))
+        waves = (np.exp(-2j * np.pi * paths_m / wavelength_m) * ranges_m / paths_m)[pixels]
         return (waves * powers) @ waves.conj().T + point[9] * np.eye(len(pixels))
 
     point, fisher = np.array([*true.ravel(), *[10**0.5] * 3, 1]), 0
