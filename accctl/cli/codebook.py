@@ -6,8 +6,9 @@ from typer import Option
 
 from accctl.cli import options
 from accctl.cli.output import out, print_json, say, table
-from accctl.cli.pixels import FAMILY_NAMES, codeword_name, draw
+from accctl.cli.pixels import codeword_name, draw
 from accctl.errors import InputError, choose
+from accctl.family_names import spelled
 
 if TYPE_CHECKING:
     from accctl.arrays import Bools
@@ -123,8 +124,7 @@ def _print(summary: dict[str, Any], array: dict[str, Any]) -> None:
             family["stage1"],
             summary["stage2_worst"][name],
         )
-        spelled = f"{name} ({FAMILY_NAMES[name]})" if name in FAMILY_NAMES else name
-        rows.add_row(spelled, *(f"{count:,}" for count in counts))
+        rows.add_row(spelled(name), *(f"{count:,}" for count in counts))
     out.print(rows)
     for name, reason in summary["empty"].items():
         say(f"{name} is empty: {reason}", "yellow")

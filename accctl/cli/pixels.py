@@ -3,20 +3,11 @@
 from collections.abc import Sequence
 
 from accctl.cli.output import glyphs
+from accctl.family_names import FAMILY_NAMES
 from accctl.objectives.display import Map
 
 _WIDTH, _MOST_LINES = 64, 24  # characters
 
-FAMILY_NAMES = {
-    "CA": "compact",
-    "USA": "evenly spread",
-    "MoA": "modular",
-    "NA": "nested",
-    "CPA": "co-prime",
-    "MRA": "minimum redundancy",
-    "MHA": "minimum hole",
-    "own": "your own",
-}
 _PARAMETERS = {
     "USA": "every {ordinal} {thing}",
     "MoA": "a module every {number} {thing}s",

@@ -9,10 +9,11 @@ from matplotlib.ticker import MaxNLocator
 from accctl.arrays import Bools, Complexes, Floats
 from accctl.codebook import Codebook
 from accctl.codebook.families import OWN
+from accctl.family_names import spelled
 
 _PARAMETERS = {
-    "USA": "Step",
-    "MoA": "Module pitch",
+    "USA": "Spacing, pixels",
+    "MoA": "Module pitch, pixels",
     "NA": "Inner array's size",
     "CPA": "Smaller array's size",
     "MRA": "Mirrored",
@@ -51,11 +52,11 @@ def landscape(codebook: Codebook, rates: Floats, title: str) -> Figure:
         for shape, indices in shapes:
             offsets = shape.positions[0] + codebook.shifts(shape)
             grid[shape.parameter - low, offsets] = rates[indices]
-        axes.set(xlabel=across, title=f"{family}: not routable")
+        axes.set(xlabel=across, title=f"{spelled(family)}: not routable")
         if np.isnan(grid).all():
             continue
         row, offset = np.unravel_index(np.nanargmax(grid), grid.shape)
-        axes.set_title(f"{family}: best {grid[row, offset]:.1f}")
+        axes.set_title(f"{spelled(family)}: best {grid[row, offset]:.1f}")
         if family == "CA" and line:
             axes.plot(grid[0], ".-", markersize=2)
             axes.set_ylabel("Sum rate, bit/s/Hz")

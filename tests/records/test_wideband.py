@@ -155,7 +155,7 @@ def test_the_export_and_the_report_cover_the_band(tmp_path, wide):
     assert "User 2" in base64.b64decode(images["SINR over frequency in step 0"]).decode()
     best = max(band_rate(sounded, range(start, start + 4)) for start in range(13))
     landscape = images["The rate of every codeword on the last sounded channel"]
-    assert f"CA: best {best:.1f}" in base64.b64decode(landscape).decode()
+    assert f"CA (compact): best {best:.1f}" in base64.b64decode(landscape).decode()
 
 
 def test_format_two_opens_whole(tmp_path):
