@@ -212,7 +212,7 @@ class Emulator:
             "switch.driver": "serial" if board else "visa",
             "switch.port": port,
             "switch.profile": self.profile,
-            "switch.relay_file": folder / "relays.json",
+            "switch.relay_file": folder / "relays.sqlite",
             "sim.emulated": True,
         }
         if kind_of(self._given.training.objective).pilots:
