@@ -28,7 +28,7 @@ class BandEstimator(ChannelEstimator):
 
     def __init__(self, pilots: BandPilots, full_scale: float | None = None) -> None:
         self.pilots, self.users, self._full_scale = pilots, pilots.users, full_scale
-        self.subcarriers_hz = pilots.bins * pilots.pitch_hz
+        self.subcarriers_hz = pilots.subcarriers * pilots.pitch_hz
         self._slot_hz = pilots.pitch_hz / pilots.slots
         #: The share of the noise that lies within the band.
         self._share = pilots.bandwidth_hz / pilots.sample_rate_hz
@@ -53,7 +53,7 @@ class BandEstimator(ChannelEstimator):
         for estimate, delays in found:
             local = common - estimate.position / pilots.repeat
             later = (delays - local + 0.5) % 1 - 0.5
-            turns = pilots.shifts * (local + later) - np.outer(pilots.bins, later)
+            turns = pilots.shifts * (local + later) - np.outer(pilots.subcarriers, later)
             estimate.values *= np.exp(2j * np.pi * (-turns if self._swapped else turns))[:, None]
         return [estimate for estimate, _ in found]
 
@@ -67,7 +67,7 @@ class BandEstimator(ChannelEstimator):
             )
         clean = screen(snapshot.samples, self._full_scale, snapshot.chains)
         estimate = ChannelEstimate(
-            np.zeros((len(pilots.bins), rows, self.users), np.complex128),
+            np.zeros((len(pilots.subcarriers), rows, self.users), np.complex128),
             0.0,
             np.zeros(rows),
             clean.peaks,
@@ -136,7 +136,8 @@ class BandEstimator(ChannelEstimator):
         misfit = band_flags.misfits(found, variances)
         powers = np.mean(np.abs(found.values) ** 2, axis=(0, 1))
         heard = _heard(found, variances) & ((powers > _LEAK * powers.max()) | (misfit < 0.1))
-        values = found.values / np.sqrt(left.colour)[:, None, None]
+        values, variance = found.on_subcarriers(variances, pilots)
+        values /= np.sqrt(np.interp(pilots.subcarriers, pilots.bins, left.colour))[:, None, None]
         offsets = np.mean([fit.offsets for fit in fits], axis=0)
         foreign = None if left.shared is None else left.shared / np.sqrt(left.levels)[:, None]
 
@@ -147,11 +148,12 @@ class BandEstimator(ChannelEstimator):
         if all(flag.code in ("iq-imbalance", "dead-chain", "nan-samples") for flag in flags):
             check_variances = first.check_variances * left.colour.max() / self._share
             surprise = band_flags.surprises(found, first.checks / noise, check_variances, pilots)
-            flags += band_flags.of_channel(found, misfit * heard, surprise * heard, pilots)
+            late = band_flags.of_channel(found, misfit * heard, surprise * heard, pilots)
+            flags += late or band_flags.of_edges(values[..., heard], pilots)
         flags += band_flags.silent(heard) + [band_flags.SWAPPED] * bool(self._swapped)
 
         estimate.values[:, usable] = values
-        estimate.variance = found.variance / float(left.colour.mean())
+        estimate.variance = variance / float(left.colour.mean())
         estimate.noise[usable] = noise[:, 0] * estimate.peaks[usable]
         estimate.heard, estimate.independent = heard, found.sequences
         estimate.details = {"pilot_offsets_hz": offsets * self._slot_hz}

@@ -63,16 +63,39 @@ def fit_band(samples: Complexes, pilots: BandPilots) -> BandFit:
     rows, repeats = len(samples), samples.shape[1] // pilots.repeat
     folded = samples[:, : repeats * pilots.repeat].reshape(rows, repeats, pilots.repeat)
     combs = folded - folded.mean(axis=(1, 2), keepdims=True)
-    images, frequencies = np.zeros(rows, np.complex128), None
+    images, frequencies, steady = np.zeros(rows, np.complex128), None, folded
     for number in range(_MOST_PASSES):
         frequencies = _frequencies(combs, pilots, frequencies)
-        fit, combs = _fit(folded - images[:, None, None] * folded.conj(), pilots, frequencies)
+        fit, combs = _fit(steady - images[:, None, None] * folded.conj(), pilots, frequencies)
         fit = fit._replace(images=images)
-        more = in_residual(fit, fit.model.conj())
-        if number and not more.any():
+        more, slip = in_residual(fit, fit.model.conj()), _slip(fit, pilots, frequencies)
+        if number and not more.any() and slip is None:
             break
-        images = images + more
+        images, steady = images + more, steady if slip is None else steady - slip
     return fit
+
+
+def _slip(fit: BandFit, pilots: BandPilots, frequencies: Floats) -> Complexes | None:
+    """The part of the residual that the users' sample clocks explain, if that is evident.
+
+    A clock that is off moves a pilot by a little more in each repeat. To first order, that adds
+    the pilot's derivative times the time. The clock need not share the carrier's error.
+    """
+    repeats, repeat = fit.residual.shape[1:]
+    shifts = np.exp(1j * np.outer(frequencies / repeat, np.arange(repeat)))
+    spectra, bins = np.fft.fft(fit.shapes * shifts.conj()), np.fft.fftfreq(repeat)
+    powers = (np.abs(spectra) ** 2).sum(axis=0) + 1e-100
+    about = powers @ bins / powers.sum(axis=1)  # the slip there has passed for a frequency offset
+    slopes = np.fft.ifft(1j * (bins - about[:, None]) * spectra) * shifts
+    ramps = (np.arange(repeats) - (repeats - 1) / 2)[:, None] * fit.tones
+    apart, flat = fit.unexplained(ramps), slopes.transpose(1, 0, 2).reshape(len(shifts), -1)
+    overlaps = np.einsum("nkp,nkp->k", slopes.conj(), ramps.conj().T @ fit.residual).real
+    sizes = ((apart.conj().T @ apart) * (flat.conj() @ flat.T)).real
+    amounts = np.linalg.pinv(sizes, hermitian=True) @ overlaps
+    noise = _energies(fit.residual).mean() / (fit.freedom * repeat)
+    return (
+        (ramps * amounts) @ slopes if amounts @ overlaps > noise * above_noise(len(flat)) else None
+    )
 
 
 def in_residual(fit: BandFit, pattern: Complexes) -> Complexes:

@@ -12,6 +12,7 @@ from accctl.dsp.rates import rate_beside
 
 _WORTH_SAYING = 0.02  # of the rate
 _MOST_MISFIT = 0.02  # of a user's energy
+_MOST_UNKNOWN = 0.035  # of the band; the rate of chosen pixels is then some 4% too high
 _A_COMB = 12  # peaks
 _SOME = 5  # subcarriers, which are enough to weigh a flaw
 
@@ -105,6 +106,25 @@ def of_channel(found: Smoothed, misfit: Floats, surprise: Floats, pilots: BandPi
         f"{named}: the echoes spread over more than the {0.5e6 / pilots.pitch_hz:.2g} us that "
         "these pilots follow, or the transmitter does not send this bench's pilot, so the rate "
         "is in doubt; use a lower pilots.offset_ppm or fewer users, and send the new pilots"
+    )
+    return [Flag("delay-spread", words)]
+
+
+def of_edges(values: Complexes, pilots: BandPilots) -> list[Flag]:
+    """Few lines leave the band's edges out, which matters if the channel is another there."""
+    if len(values) < 2 or not values.size:
+        return []
+    whole = pilots.bandwidth_hz / pilots.pitch_hz / (pilots.subcarriers[1] - pilots.subcarriers[0])
+    gap = int(np.clip(round((whole - len(values)) / 2), 1, len(values) - 1))
+    lower, upper = values[:-gap], values[gap:]
+    sizes = np.linalg.norm(lower, axis=1) * np.linalg.norm(upper, axis=1)
+    alike = (np.abs(np.vecdot(lower, upper, axis=1)) ** 2).sum(axis=0) / (sizes**2).sum(axis=0)
+    if (1 - len(values) / whole) * (1 - alike.mean()) <= _MOST_UNKNOWN:
+        return []
+    words = (
+        f"the subcarriers cover {len(values) / whole:.0%} of the band, and the echoes are late "
+        "enough to make its edges differ, so the rate holds only for that part; use a lower "
+        "pilots.offset_ppm or fewer users, and send the new pilots"
     )
     return [Flag("delay-spread", words)]
 

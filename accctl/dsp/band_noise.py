@@ -18,7 +18,7 @@ class Leftover(NamedTuple):
     """Powers are those of white noise of the same density over the whole sample rate."""
 
     levels: Floats  # (rows,): in the middle of the band
-    colour: Floats  # (subcarriers,): over that
+    colour: Floats  # (bins,): over that
     #: Powers over `levels`, in the mean of the rows: of pilots that change within the stretch,
     #: of the receiver's third-order distortion, and of carriers.
     wander: float
@@ -63,7 +63,7 @@ def _in_band(fit: BandFit, pilots: BandPilots, colour: Floats) -> Complexes:
 
 
 def _levels(powers: Floats, terms: int) -> tuple[Floats, Floats]:
-    """From (rows, subcarriers), each a mean of `terms`. Medians keep a carrier out of them."""
+    """From (rows, bins), each a mean of `terms`. Medians keep a carrier out of them."""
     rows, count = powers.shape
     pooled = np.mean(powers / np.median(powers, axis=1, keepdims=True), axis=0)
     colour = median_filter(pooled, 5, mode="nearest")

@@ -22,6 +22,7 @@ _NARROWEST_SLOT, _WIDEST_SLOT = 2.5, 5.0  # in a transmitter's largest frequency
 _WANTED_LINES, _MOST_LINES = 31, 255
 _FEWEST_CHECKED = 9  # lines; among fewer, a check line would raise the peaks too far
 _CHECK_AMPLITUDE = 0.1
+_WANTED_SUBCARRIERS, _MOST_A_PITCH = 120, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,9 +80,19 @@ class BandPilots:
 
     @cached_property
     def bins(self) -> Ints:
-        """(lines,): the subcarriers. A user's lines lie at these plus its shift."""
+        """(lines,): whole pitches. A user's lines lie at these plus its shift."""
         reach = int((self.bandwidth_hz / self.pitch_hz + 1e-9 - 1) // 2)
         return np.arange(-reach, reach + 1)
+
+    @cached_property
+    def subcarriers(self) -> Floats:
+        """Where the channel is read: on the bins, and between them where they are few.
+
+        A rate has narrower fades than its channel, and a search would fit pixels to a coarse grid.
+        """
+        each = min(-(-_WANTED_SUBCARRIERS // len(self.bins)), _MOST_A_PITCH)
+        reach = each * self.bins[-1] + min((each - 1) // 2, self.bins[-1])
+        return np.arange(-reach, reach + 1) / each
 
     @cached_property
     def shifts(self) -> Floats:
@@ -90,7 +101,7 @@ class BandPilots:
 
     @cached_property
     def check_bins(self) -> Ints:
-        """Of the first users, as far as there is room. They lie on a subcarrier, unshifted."""
+        """Of the first users, as far as there is room. They lie on a bin, unshifted."""
         free = self.bins[1:-1][self.bins[1:-1] != 0]
         count = min(self.users, len(free)) if len(self.bins) >= _FEWEST_CHECKED else 0
         chosen: Ints = free[(2 * np.arange(count) + 1) * len(free) // max(2 * count, 1)]

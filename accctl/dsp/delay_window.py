@@ -21,11 +21,16 @@ _PENALTY = 1.5  # of a sequence, in the noise that it takes up; 2 would leave th
 class Smoothed(NamedTuple):
     """A channel with each user's delay taken off."""
 
-    values: Complexes  # (subcarriers, rows, users)
+    values: Complexes  # (bins, rows, users)
     variance: float  # of an entry
     delays: Floats  # (users,), from 0 to 1
     sequences: int
     left: Complexes  # (lines, rows, users): what the window does not explain
+    weights: Complexes  # (users, sequences, rows)
+
+    def on_subcarriers(self, variances: Floats, pilots: BandPilots) -> tuple[Complexes, float]:
+        """As `values` and `variance`. `variances` are those of the lines."""
+        return _read(_readers(pilots, self.sequences)[1], self.weights, variances)
 
 
 def smooth(lines: Complexes, variances: Floats, pilots: BandPilots) -> Smoothed:
@@ -41,18 +46,23 @@ def smooth(lines: Complexes, variances: Floats, pilots: BandPilots) -> Smoothed:
     best = int((energies.max(axis=0).sum(axis=0) - _PENALTY * rows * users * orders).argmax())
     delays = energies[..., best].argmax(axis=0) / len(energies)
 
-    basis, readers = _readers(pilots, int(orders[best]))
+    basis = _sequences(count, int(orders[best]))[1]
     centred = (
         lines.transpose(2, 0, 1) * np.exp(2j * np.pi * np.outer(delays, pilots.bins))[..., None]
     )
     weights = basis.T @ centred
     return Smoothed(
-        np.ascontiguousarray((readers @ weights).transpose(1, 2, 0)),
-        float(np.mean(variances * (readers**2).sum(axis=(1, 2))) / count),
+        *_read(_readers(pilots, basis.shape[1])[0], weights, variances),
         delays,
         basis.shape[1],
         (centred - basis @ weights).transpose(1, 2, 0),
+        weights,
     )
+
+
+def _read(readers: Floats, weights: Complexes, variances: Floats) -> tuple[Complexes, float]:
+    variance = np.mean(variances * (readers**2).sum(axis=2).mean(axis=1))
+    return np.ascontiguousarray((readers @ weights).transpose(1, 2, 0)), float(variance)
 
 
 def _kernel(count: int, order: int, places: Floats) -> Floats:
@@ -71,11 +81,14 @@ def _sequences(count: int, order: int) -> tuple[Floats, Floats]:
 
 
 @lru_cache(maxsize=64)
-def _readers(pilots: BandPilots, order: int) -> tuple[Floats, Floats]:
-    """The sequences on a user's lines, and as (users, subcarriers, order) on the subcarriers."""
+def _readers(pilots: BandPilots, order: int) -> list[Floats]:
+    """Each user's sequences as (users, places, order): on the bins, and on the subcarriers."""
     count = len(pilots.bins)
     values, basis = _sequences(count, order)
-    return basis, _kernel(count, order, np.arange(count) - pilots.shifts[:, None]) @ basis / values
+    return [
+        _kernel(count, order, places - pilots.bins[0] - pilots.shifts[:, None]) @ basis / values
+        for places in (pilots.bins, pilots.subcarriers)
+    ]
 
 
 @lru_cache(maxsize=4)

@@ -12,7 +12,7 @@ from accctl.dsp.snapshot import Snapshot
 from accctl.objectives import Radio, kind_of
 from accctl.objectives.rate.estimators import make_pilots
 from tests.support import SMALL, accctl, accctl_json, write_bench
-from tests.wideband.air import Air, room
+from tests.wideband.air import Air, band_rate, room, swapped
 
 WIDE = {"frontend": {"sample_rate_hz": 50e6}, "pilots": {"users": 4, "bandwidth_hz": 40e6}}
 
@@ -22,15 +22,20 @@ def bench(users=4, band_hz=40e6, rate_hz=50e6, **pilots):
     return BenchConfig.of(array=SMALL, frontend={"sample_rate_hz": rate_hz}, pilots=keys)
 
 
-def measured(config, delays_s, levels_db, seed=0, rows=4, samples=None, change=None, **air):
-    """The reported rate over the true one, and the codes of the warnings."""
+def through_air(config, delays_s, levels_db, seed=0, rows=4, samples=None, change=None, **air):
+    """The air, and a measurement of all its rows."""
     paths = room(np.random.default_rng(seed), rows, config.pilots.users, delays_s, levels_db)
     sent, keys = make_pilots(config, None).rows(), (config.frontend, config.pilots)
     air = Air(sent, keys[0].sample_rate_hz, keys[1].bandwidth_hz, *paths, seed, **air)
     objective = kind_of("sum-rate").build(config, Radio())
     heard = air.capture(range(rows), samples or objective.samples)
-    found = objective.measure(Snapshot.plain(change(heard) if change else heard))
-    return found.sum_rate / air.rate(range(rows)), {flag.code for flag in objective.flags(found)}
+    return air, objective.measure(Snapshot.plain(change(heard) if change else heard))
+
+
+def measured(*scene, rows=4, **keys):
+    """The reported rate over the true one, and the codes of the warnings."""
+    air, found = through_air(*scene, rows=rows, **keys)
+    return found.sum_rate / air.rate(range(rows)), {flag.code for flag in found.estimate.flags}
 
 
 @pytest.mark.parametrize(
@@ -120,6 +125,28 @@ def test_the_rate_is_the_bands_mean(users, rows, band_hz, rate_hz, late_s):
     ratio, codes = measured(config, [0, late_s / 3, late_s], [15, 10, 5], rows=rows)
     assert ratio == pytest.approx(1, abs=0.02)
     assert not codes
+
+
+@pytest.mark.parametrize("level_db", [25, 40])
+def test_a_sample_clock_may_share_the_carriers_error(level_db):
+    ratio, codes = measured(bench(), [0, 2e-7], [level_db, level_db - 5], carrier_hz=3.5e9)
+    assert ratio == pytest.approx(1, abs=0.005)
+    assert not codes
+
+
+def test_a_search_cannot_fit_pixels_to_the_subcarriers_alone():
+    config = bench(8, 10e6, 12.5e6)
+    delays_s = np.linspace(0, 0.4 / make_pilots(config, None).pitch_hz, 10)
+    air, found = through_air(config, delays_s, [10] * 10, rows=96)
+    band = found.estimate.values
+    pixels = swapped(band, range(8))
+    assert band_rate(band, pixels) == pytest.approx(air.rate(pixels), rel=0.015)
+
+
+@pytest.mark.parametrize(("late_s", "expected"), [(3e-7, set()), (3e-6, {"delay-spread"})])
+def test_few_lines_are_warned_of_where_the_bands_edges_differ(late_s, expected):
+    config = bench(4, 0.8e6, 1e6)
+    assert measured(config, [0, late_s / 2, late_s], [15, 15, 15])[1] == expected
 
 
 @pytest.mark.parametrize("repeats", [0.62, 1.0, 1.2, 2.05, 5.0])

@@ -15,6 +15,7 @@ from tests.support import (
     training,
     write_bench,
 )
+from tests.wideband.air import band_rate, swapped
 
 HALL = {"scene": "hall", "frequency_offset_hz": 7e3, "chain_gain_db": 3, "chain_phase_deg": 180}
 BAND_HZ = (np.arange(32) - 15.5) / 32 * 40e6
@@ -27,28 +28,6 @@ def wide(users=4, array=None, **sim):
         "pilots": {"users": users, "bandwidth_hz": 40e6},
         "sim": HALL | sim,
     }
-
-
-def band_rate(band, pixels):
-    return np.mean([paper_rate(h) for h in band[:, list(pixels)]])
-
-
-def best_by_swaps(band, pixels):
-    """Plain single-pixel swaps on the whole true band, until none gains."""
-    pixels, users = list(pixels), band.shape[2]
-    shares = band.conj()[..., None] * band[:, :, None]
-    best, stale, place = -np.inf, 0, 0
-    while stale < len(pixels):
-        others = np.delete(pixels, place)
-        inverse = np.linalg.inv(np.eye(users) + shares[:, others].sum(axis=1))
-        rows = band @ inverse
-        gains = 1 + (rows * band.conj()).real.sum(axis=2, keepdims=True)
-        errors = inverse.diagonal(axis1=1, axis2=2).real[:, None] - np.abs(rows) ** 2 / gains
-        rates = -np.log2(errors).sum(axis=2).mean(axis=0)
-        rates[others] = 0
-        stale = 0 if rates.max() > best + 1e-9 else stale + 1
-        best, pixels[place], place = rates.max(), rates.argmax(), (place + 1) % len(pixels)
-    return band_rate(band, pixels)
 
 
 @pytest.mark.parametrize(
@@ -64,7 +43,7 @@ def test_refined_nears_swaps_on_the_true_band_in_the_hall(seed, slots):
         band = trainer.bench.simulator.true_band(BAND_HZ)
     rate = band_rate(band, decision["pixels"])
     starts = (decision["pixels"], decision["truth"]["best_pixels"])
-    assert rate >= 0.97 * max(best_by_swaps(band, start) for start in starts)
+    assert rate >= 0.97 * max(band_rate(band, swapped(band, start)) for start in starts)
     assert decision["sum_rate"] == pytest.approx(rate, rel=0.03)
     assert not decision["warnings"]
     assert bool(decision["sequenced"]) == bool(slots)
