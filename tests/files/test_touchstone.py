@@ -140,6 +140,12 @@ def test_damage_is_named(tmp_path, text, message):
         read_channel(typed(tmp_path, text), chains=1)
 
 
+def test_the_line_that_is_cut_is_the_one_named(tmp_path):
+    text = "# Hz S RI\n1 0 0 1 0 1 0 0 0\n2 0 0 1 0 1 0 0 0\n3 0 0 1\n"
+    with pytest.raises(InputError, match="line 4 is incomplete"):
+        read_network(typed(tmp_path, text, "a.s2p"))
+
+
 @pytest.mark.parametrize("form", ["{:.6e}", "{}"])
 def test_no_cut_passes_in_silence_but_one_between_frequencies(tmp_path, caplog, form):
     s = saved(tmp_path / "a.s2p", 2, format_spec_A=form, format_spec_B=form)

@@ -129,6 +129,10 @@ def _rows(data: _Data, header: Header) -> tuple[Floats, list[int]]:
     sizes = np.diff(offsets[first], append=len(data.numbers))
     if (wrong := sizes != width).any():
         at = int(wrong.argmax())
+        # What is left of a cut line may pass for more values of the frequency before it.
+        merged = sizes[at] - counts[-1] == width
+        if at == len(sizes) - 1 and merged:
+            raise InputError(f"line {lines[-1]} is incomplete; the file is cut short")
         cut = at == len(sizes) - 1 and sizes[at] < width
         raise InputError(
             f"line {lines[first][at]}: the frequency here has {sizes[at] - 1} numbers, but "
