@@ -135,3 +135,15 @@ def test_a_recorded_decision_is_shown_exported_and_replayed(tmp_path):
     np.testing.assert_allclose(exported["truth_ranges_m"], [[1, 900]])
     for dwell in accctl_json("replay", tmp_path / "run")["dwells"]:
         assert dwell["disagreement"] is None
+
+
+def test_unequal_noise_beside_loud_sources_is_no_swarm_of_faint_paths():
+    tables, flaws = sources.flawed(1084, near=True)
+    assert flaws == ["unequal-noise"]
+    assert not sources.trial(tables).wrong
+
+
+def test_a_bench_without_a_calibration_is_told_so():
+    tables = sources.scene(0, 1, 3, None)
+    tables["sim"]["chain_phase_deg"] = 180
+    assert any("calibration" in one["message"] for one in sources.train(tables)["warnings"])

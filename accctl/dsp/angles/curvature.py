@@ -52,7 +52,7 @@ def curved(found: Angles, field: Field) -> list[Flag]:
         if off.size > (_LEFT if rows >= _MANY_ROWS else _LEFT_ON_FEW) * misfit(flat, straight).size:
             return []
         range_m = float(f"{1 / values[clear, 2].max():.2g}")
-        where = f" (about {range_m:g} m away)" if field.geometry.wavelength_m else ""
+        where = f" (perhaps {range_m:g} m away)" if field.geometry.wavelength_m else ""
         return [Flag("near-source", _WORDS.format(where=where))]
 
     start = far._replace(places=near.places(field.located(far.places).values))

@@ -26,6 +26,9 @@ def without_deaf(screened: Screened, chains: Ints) -> Screened:
         return screened
     usable = screened.usable.copy()
     usable[rows[deaf]] = False
-    words = "hears no source, left out of the result; the chain, its cable or its antenna is dead"
+    words = (
+        "hears no source, left out of the result; the chain, its cable or its antenna is dead, "
+        "unless a strong echo cancels the source just there"
+    )
     flag = Flag("dead-chain", f"{listing('chain', chains[rows[deaf]])}: {words}")
     return Screened(samples[~deaf], usable, screened.peaks, [*screened.flags, flag])

@@ -64,7 +64,10 @@ def doubts(
         words = "neighbouring angles overlap within their uncertainties, so some may be false"
         flags.append(Flag("unresolved", words))
     if _coherent(covariances[0], sources):
-        words = "the sources look coherent: the uncertainties do not hold, nor do co-array methods"
+        words = (
+            "the sources look coherent: the uncertainties do not hold, nor do co-array methods; "
+            "suspect echoes, or a missing calibration, which splits each source into many"
+        )
         flags.append(Flag("coherent", words))
     elif (
         share := max(_unexplained(covariance, sources) for covariance in covariances)
