@@ -93,7 +93,10 @@ class Calibrator:
                 "none, and a network analyser is calibrated at its own front panel"
             )
         if self._file is None:
-            raise InputError("name the file to keep it in, as file under [calibration]")
+            raise InputError(
+                "the bench file does not say where to keep a calibration; add "
+                'file = "calibration.json" under [calibration], and restart any daemon'
+            )
         if not self._file.parent.is_dir():
             raise InputError(f"cannot write {self._file}: there is no such folder")
         if self._file.exists():

@@ -117,7 +117,7 @@ def _print_costs(steps: int, costs: "Costs", as_json: bool) -> None:
     say(f"Steps:             {steps:,}")
     say("Dwells:            {:,.0f} to {:,.0f}".format(*costs.dwells))
     say(
-        "Time:              about {} to {}, and the stations' own".format(
+        "Time:              about {} to {}, for the measuring alone".format(
             *map(_clock, costs.seconds)
         )
     )

@@ -21,6 +21,10 @@ _BENCH = """
 pixels = 256
 chains = 16
 
+[pilots]
+users = 10
+comb = "offset"
+
 [sim]
 frequency_offset_hz = 5e3
 chain_gain_db = 3

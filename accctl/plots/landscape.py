@@ -13,7 +13,7 @@ from accctl.family_names import spelled
 
 _PARAMETERS = {
     "USA": "Spacing, pixels",
-    "MoA": "Module pitch, pixels",
+    "MoA": "Spacing of the modules, pixels",
     "NA": "Inner array's size",
     "CPA": "Smaller array's size",
     "MRA": "Mirrored",

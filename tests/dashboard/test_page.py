@@ -182,7 +182,7 @@ def test_the_page_shows_an_objective_that_is_not_installed(browser, tmp_path, mo
         board.take(Event(topic, data | {"boot": status["boot"]}, 0, False))
     with shown(browser, board) as page:
         page.wait("headline", "-2.5e-06")
-        assert page["tracking"].text == "61 decisions/s · 9.4 ms old · 37% sounding"
+        assert page["tracking"].text == "61 decisions/s · 9.4 ms old when set · 37% sounding"
         assert page["history-title"].text == "Utility"
         assert page["scale-high"].text == "-0.00000200 utility"
         assert page.drawn("scan", 1) == [1, 0]  # the best is drawn last

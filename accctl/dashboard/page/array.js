@@ -51,7 +51,7 @@ export function draw({ status: { array, boot }, pixels }) {
   const set = pixels.length ? pixels.join(" ") : "none is set";
   const broken = dead.size ? `, ${dead.size} dead (red)` : "";
   const size = array.rows > 1 ? `${array.rows} × ${array.pixels / array.rows}` : array.pixels;
-  write("array-note", `${size} pixels${broken}, ${array.chains} chains: ${picker.draft ? `${picker.draft.size} picked (rings), not yet set; see Pixels` : set}`);
+  write("array-note", `${size} pixels${broken}, ${array.chains} chains: ${picker.draft ? `${picker.draft.size} picked and circled, not yet set; see Pixels` : set}`);
 }
 
 // On the two axes along which the array is widest.

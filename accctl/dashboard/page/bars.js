@@ -27,7 +27,7 @@ function drawUsers({ panels: { levels: panel } }) {
 
 function drawLevels({ status: { array, full_scale }, dwell }) {
   if (!changed("levels", array.chains, full_scale, dwell?.peaks)) return;
-  write("levels-note", full_scale ? "dBFS" : "dB");
+  write("levels-note", `${full_scale ? "dBFS" : "dB"}, last dwell`);
   const values = (dwell?.peaks ?? []).map((peak) => 20 * Math.log10(peak / (full_scale || 1)));
   const [low, high] = limits(full_scale ? [-1, -40, ...values] : values, 20), bottom = low - 20;
   levels.bars(values.map((value, n) => {

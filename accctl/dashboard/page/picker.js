@@ -119,7 +119,7 @@ export function draw(latest) {
     button.classList.toggle("held", holding.has(pixel));
     button.classList.toggle("clash", routed.clashing.has(pixel));
   });
-  write("picker-note", "one for each chain; those now set have a blue edge");
+  write("picker-note", "one for each chain; filled: picked, outlined: connected now");
   write("picked", `${pixels.size} of ${status.array.chains} picked. ${reasons.join(" ") || (draft ? "Ready to set." : "These are set.")}`);
   $("picked").className = routed.clashing.size ? "bad" : "";
   $("set").disabled = !alive || reasons.length > 0 || waiting.has("set");

@@ -19,7 +19,7 @@ export function draw(view) {
   // A stopped training's dwells must not pass for those of the decision before it.
   const unfinished = Number.isInteger(dwell?.index) && dwell.index + 1 !== decision?.dwells;
   const running = status.progress, decided = running || unfinished ? null : decision;
-  drawProgress(running, dwell, decided);
+  drawProgress(running, dwell, decided, scan.cells.length + scan.rows.length);
   if (!changed("scan", view.scanAt, decided?.decided_ns)) return;
   const { array } = status, { is_error } = view.panels.scale;
   const { points, labels, height } = scan.cells.length ? byCodeword(scan.cells, decided, array) : byDwell(scan.rows);
@@ -84,14 +84,14 @@ function scale(scores, { unit, places, digits, is_error }) {
   };
 }
 
-function drawProgress(running, dwell, decision) {
+function drawProgress(running, dwell, decision, drawn) {
   let share = 0, text = "none yet";
   if (running) {
     const done = Math.max(running.dwells, (dwell?.index ?? -1) + 1);
     [share, text] = [done / running.most, `${running.strategy}: dwell ${done} of at most ${running.most}`];
   } else if (decision) {
     const { strategy, dwells, seconds, reason } = decision;
-    [share, text] = [1, `${strategy}: ${dwells} dwells in ${seconds.toFixed(2)} s (${reason})`];
+    [share, text] = [1, `${strategy}: ${dwells} dwells in ${seconds.toFixed(2)} s (${reason})${drawn ? "" : "; the next training is drawn here"}`];
   } else if (Number.isInteger(dwell?.index)) {
     text = `${dwell.index + 1} dwells, no decision`;
   }

@@ -21,7 +21,7 @@ export function duration(seconds) {
 const digits = (value) => value.toFixed(value >= 10 ? 0 : value >= 1 ? 1 : value >= 0.1 ? 2 : 3);
 
 const pace = ({ decisions_per_s, age_s, sounding_share }) =>
-  `${digits(decisions_per_s)} decisions/s · ${digits(1000 * age_s)} ms old · ${digits(100 * sounding_share)}% sounding`;
+  `${digits(decisions_per_s)} decisions/s · ${digits(1000 * age_s)} ms old when set · ${digits(100 * sounding_share)}% sounding`;
 
 function chip(id, text, kind) {
   write(id, text);

@@ -131,7 +131,7 @@ class RateDisplay(Display):
         return f"{'?' if rate is None else f'{rate:.1f}'} bit/s/Hz"
 
     def pattern(self, decision: Map | None) -> PatternPanel:
-        note = "as decided; far field, assumes a phase-true array"
+        note = "last decision; far field, assumes a calibrated array"
         return PatternPanel("Beam", note, "combiners")
 
     def levels(self, held: Map | None, decision: Map | None) -> LevelsPanel:
