@@ -118,7 +118,7 @@ def of_edges(values: Complexes, pilots: BandPilots) -> list[Flag]:
     gap = int(np.clip(round((whole - len(values)) / 2), 1, len(values) - 1))
     lower, upper = values[:-gap], values[gap:]
     sizes = np.linalg.norm(lower, axis=1) * np.linalg.norm(upper, axis=1)
-    alike = (np.abs(np.vecdot(lower, upper, axis=1)) ** 2).sum(axis=0) / (sizes**2).sum(axis=0)
+    alike = (np.abs((lower.conj() * upper).sum(axis=1)) ** 2).sum(axis=0) / (sizes**2).sum(axis=0)
     if (1 - len(values) / whole) * (1 - alike.mean()) <= _MOST_UNKNOWN:
         return []
     words = (
