@@ -5,6 +5,7 @@ A fork has its own arguments, folder, environment, streams, signals and exit sta
 
 import atexit
 import gc
+import importlib
 import json
 import os
 import runpy
@@ -17,6 +18,11 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from tempfile import TemporaryFile
+
+_OFTEN_LOADED = """
+    accctl.objectives.angle.objective accctl.records.report accctl.records.export
+    matplotlib.backends.backend_svg rich.progress rich.table scipy.io scipy.spatial
+""".split()  # noqa: SIM905
 
 
 class Fork:
@@ -91,6 +97,8 @@ def _load():
     from accctl.service import daemon  # noqa: F401
     from tests.support import SMALL, training
 
+    for name in _OFTEN_LOADED:
+        importlib.import_module(name)
     build_app()
     with training(array=SMALL) as (trainer, _):
         trainer.train("refined")

@@ -104,7 +104,9 @@ def test_a_person_sets_captures_calibrates_and_examines(browser, tmp_path, size)
         check_layout(browser, size)
 
 
-@pytest.mark.parametrize("kind", ["line", "grid", "table"])
+@pytest.mark.parametrize(
+    "kind", ["grid", *(pytest.param(one, marks=pytest.mark.endurance) for one in ("line", "table"))]
+)
 def test_a_click_on_the_drawing_picks_that_pixel(browser, tmp_path, kind):
     metres = [(0.1, 0), (0, 0.1), (-0.1, 0), (0, -0.1), (0.05, 0.05), (0.2, 0.1)]
     (tmp_path / "places.csv").write_text("x,y,z\n" + "".join(f"0,{y},{z}\n" for y, z in metres))

@@ -45,16 +45,15 @@ def test_a_text_file_with_samples_down_its_rows(tmp_path):
 
 
 @pytest.mark.data
-@pytest.mark.parametrize("raw_too", [False, pytest.param(True, marks=pytest.mark.endurance)])
-def test_the_measured_route(data, tmp_path, raw_too):
+@pytest.mark.endurance
+def test_the_measured_route(data, tmp_path):
     file = data / "kuleuven/route_8.npz"
     common = ["--truth", "angles_deg", "--spacing-wavelengths", 0.609]
     accctl(
         "calibrate", "--snapshots", file, "--places", "0-57", "--out", tmp_path / "c.json", *common
     )
     locate = ["locate", file, "--places", "58-116", "--sources", 1, *common]
-    if raw_too:
-        assert accctl_json(*locate)["median_error_deg"] == pytest.approx(15, abs=1)
+    assert accctl_json(*locate)["median_error_deg"] == pytest.approx(15, abs=1)
     places = accctl_json(*locate, "--calibration", tmp_path / "c.json")["places"]
     with np.load(file) as stored:
         errors = [place["angles_deg"][0] for place in places] - stored["angles_deg"][58:]

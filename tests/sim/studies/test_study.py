@@ -95,6 +95,7 @@ def test_results_are_not_overwritten(plan, local):
         study(str(plan), local[0])
 
 
+@pytest.mark.endurance  # the manual runs a cluster in `make test`
 def test_a_dask_cluster_gets_the_local_numbers(plan, local, tmp_path):
     file = tmp_path / "scheduler.json"
     common = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
