@@ -137,9 +137,12 @@ def test_a_recorded_decision_is_shown_exported_and_replayed(tmp_path):
         assert dwell["disagreement"] is None
 
 
-def test_unequal_noise_beside_loud_sources_is_no_swarm_of_faint_paths():
-    tables, flaws = sources.flawed(1084, near=True)
-    assert flaws == ["unequal-noise"]
+@pytest.mark.parametrize(
+    ("seed", "near", "flaw"), [(1084, True, "unequal-noise"), (2097, False, "gains")]
+)
+def test_unequal_chains_are_no_swarm_of_paths(seed, near, flaw):
+    tables, flaws = sources.flawed(seed, near)
+    assert flaws == [flaw]
     assert not sources.trial(tables).wrong
 
 

@@ -20,7 +20,6 @@ from accctl.dsp.flags import Flag
 
 _ESTIMATOR = "subspace"
 _FAINTEST_DB = -25.0  # a fainter echo is fitted, but not given
-_PATCH = 1e-3  # of the strongest path's power
 _MISFIT, _UNEXPLAINED = 0.07, 0.2  # errors of the pixels, in radians rms
 _SPARE_ROWS = 10  # over all dwells, beyond the paths; with fewer, false paths may fit as well
 _CLOSE = 8.0  # radians rms; paths within some four beamwidths may together be one curved wave
@@ -156,8 +155,10 @@ def _paths(
     crowded = 2 * len(places) > len(covariances[0].pixels)
     if (crowded and off > _MISFIT) or (off and any(flag.code == "unresolved" for flag in flags)):
         return None  # they only patch errors of the array
-    if crowded and powers[echoes.sources >= 0].max() < _PATCH * powers.max():
-        return None  # or unequal noise
+    faint = crowded and powers[echoes.sources >= 0].max() < 1  # under the noise
+    full = 2 * spaces.rank >= len(covariances[0].pixels) and off > 2 * covariances[0].phase_error
+    if faint or full:
+        return None  # chains of unequal gain or noise pass for further signals
     plain = likelihood.refine(covariances, sources.only(given), 0)
     spread += left_by_calibration(covariances, places[given])
     found, order = placed(spaces.heard, field, plain, places[given], least, spread)
