@@ -26,7 +26,7 @@ from accctl.service.metrics import Metrics
 from accctl.service.publisher import Publisher
 from accctl.session import Session
 from benchmarks.timing import fastest, report
-from benchmarks.wires import emulated
+from benchmarks.wires import BAUD, emulated
 
 CAMPAIGN = """
 import sys, time, pathlib
@@ -155,7 +155,7 @@ def run():
         "two-stage on the simulator, whose dwells are the shortest", simulated, "two-stage", 21
     )
     fast_loop()
-    with emulated(1) as config:
+    with emulated(1, 0.002, "--baud", BAUD) as config:
         overhead("sounded through the emulated board and stream", config, "sounded", 7)
     with TemporaryDirectory() as name:
         folder = Path(name)
