@@ -24,7 +24,8 @@ DAEMON = """
 import sys, numpy, pathlib, tempfile
 from accctl.cli import main
 from accctl_sim.drivers import SimFrontend
-capture, canned = SimFrontend.capture, numpy.zeros((16, 1024), numpy.complex64)
+capture, rng = SimFrontend.capture, numpy.random.default_rng(0)
+canned = rng.standard_normal((16, 2048), numpy.float32).view(numpy.complex64)
 SimFrontend.capture = lambda self, n, wait_s: canned if n == 1024 else capture(self, n, wait_s)
 with tempfile.TemporaryDirectory() as folder:
     (bench := pathlib.Path(folder) / "bench.toml").write_text(
