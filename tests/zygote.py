@@ -5,7 +5,6 @@ A fork has its own arguments, folder, environment, streams, signals and exit sta
 
 import atexit
 import gc
-import importlib
 import json
 import os
 import runpy
@@ -18,11 +17,6 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from tempfile import TemporaryFile
-
-_OFTEN_LOADED = """
-    accctl.objectives.angle.objective accctl.records.report accctl.records.export
-    matplotlib.backends.backend_svg rich.progress rich.table scipy.io scipy.spatial
-""".split()  # noqa: SIM905
 
 
 class Fork:
@@ -97,8 +91,6 @@ def _load():
     from accctl.service import daemon  # noqa: F401
     from tests.support import SMALL, training
 
-    for name in _OFTEN_LOADED:
-        importlib.import_module(name)
     build_app()
     with training(array=SMALL) as (trainer, _):
         trainer.train("refined")

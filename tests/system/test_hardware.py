@@ -183,7 +183,7 @@ def test_a_signal_leaves_the_switch_safe(number):
         assert emulator.closed() == Route()
 
 
-@pytest.mark.parametrize("hardware", [False, True])
+@pytest.mark.parametrize("hardware", [pytest.param(False, marks=pytest.mark.endurance), True])
 def test_a_labs_tests_get_the_bench_fixture(tmp_path, hardware):
     (tmp_path / "test_lab.py").write_text((ROOT / "examples/test_lab.py").read_text())
     run = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider"]

@@ -49,7 +49,14 @@ def test_the_readmes_commands_run_in_new_interpreters(tmp_path):
     run_commands(PAGES[0], tmp_path, cold=True)
 
 
-@pages_with("console")
+def by_length(page):
+    """Pages that start servers take longest. The README and the tutorial stand for them."""
+    serves = any(re.search(r"^\$ .*&", text, re.M) for text in blocks(page, "console"))
+    slow = serves and page.name not in ("README.md", "tutorial.md")
+    return pytest.param(page, id=page.name, marks=[pytest.mark.endurance] * slow)
+
+
+@pytest.mark.parametrize("page", [by_length(page) for page in PAGES if blocks(page, "console")])
 def test_commands_run(page, tmp_path):
     run_commands(page, tmp_path, cold=False)
 

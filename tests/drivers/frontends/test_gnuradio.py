@@ -87,6 +87,7 @@ def test_the_example_sends_its_tone(environment):
     assert abs(tone[0]) == pytest.approx(0.1, rel=0.02)
 
 
+@pytest.mark.endurance
 def test_the_companion_example_compiles(environment, tmp_path):
     example = ROOT / "examples" / "gnuradio_flowgraph.grc"
     subprocess.run(["grcc", "-o", tmp_path, example], env=environment, check=True)

@@ -95,7 +95,7 @@ def test_results_are_not_overwritten(plan, local):
         study(str(plan), local[0])
 
 
-@pytest.mark.endurance  # the manual runs a cluster in `make test`
+@pytest.mark.endurance
 def test_a_dask_cluster_gets_the_local_numbers(plan, local, tmp_path):
     file = tmp_path / "scheduler.json"
     common = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -147,7 +147,7 @@ def test_a_dead_worker_is_an_error():
         pool.submit(os._exit, 1).result()
 
 
-@pytest.mark.parametrize("stop", ["ctrl-c", "kill"])
+@pytest.mark.parametrize("stop", ["ctrl-c", pytest.param("kill", marks=pytest.mark.endurance)])
 def test_no_worker_outlives_the_command(plan, tmp_path, stop):
     line = command("study", plan, "--out", tmp_path, "--trials", 100_000, "--workers", 2)
     with subprocess.Popen(line, stderr=subprocess.PIPE, text=True, process_group=0) as process:
