@@ -82,7 +82,8 @@ def test_through_the_emulators_wires(scenes):
     found = []
     for seed in range(scenes):
         sim = ROUGH | {"seed": seed, "frequency_offset_hz": 2e3}
-        with Emulator(patient(array=PAPER, sim=sim)) as emulator:
+        # The stream's noise differs from run to run, so the dwells are long enough to settle ties.
+        with Emulator(patient(array=PAPER, sim=sim, pilots={"samples": 4096})) as emulator:
             # Beside other tests, the emulator can be later than the latency that it prints.
             with training(emulator.config.changed({"frontend.latency_s": 0.05})) as (trainer, _):
                 decision = trainer.train("sounded")
