@@ -1,5 +1,6 @@
 """`accctl serve`"""
 
+import gc
 import logging
 import sys
 from threading import Event
@@ -29,6 +30,7 @@ def serve(
     from accctl.service.journal import Journal
 
     def ready(status: dict[str, Any]) -> None:
+        gc.freeze()  # or a full collection walks all that was imported, and holds the replies up
         note_simulation(status["simulated"], status["devices"])
         if as_json:
             print_json(status)

@@ -10,8 +10,9 @@ from accctl.dsp.flags import Flag, listing
 from accctl.dsp.jit import compiled, inner
 from accctl.dsp.tones import above_noise
 
-LEFT_OUT = ", left out of the result"
+_LEFT_OUT = ", left out of the result"
 _GOOD, _NAN, _FLAT, _CLIPPED = range(4)
+_FULL = 0.999  # of full scale, from where a peak counts as clipped
 _CHANCE = 1e-6  # of a fade that is taken for a dead chain
 
 
@@ -38,14 +39,37 @@ def screen(samples: Complexes, full_scale: float | None, chains: Iterable[int]) 
     flags = [
         Flag(code, f"{listing('chain', numbers[states == state])}: {words}")
         for state, code, words in (
-            (_NAN, "nan-samples", f"NaN or infinite samples{LEFT_OUT}"),
-            (_FLAT, "dead-chain", f"the samples never change{LEFT_OUT}"),
+            (_NAN, "nan-samples", f"NaN or infinite samples{_LEFT_OUT}"),
+            (_FLAT, "dead-chain", f"the samples never change{_LEFT_OUT}"),
             (_CLIPPED, "clipping", "the ADC is clipping; lower the gain"),
         )
         if state in states
     ]
     usable = (states == _GOOD) | (states == _CLIPPED)
     return Screened(scaled[usable], usable, peaks, flags)
+
+
+def flaws(samples: Complexes, full_scale: float | None, chains: Iterable[int]) -> list[Flag]:
+    """What `screen` finds in samples that are handed over whole. Healthy ones are not copied."""
+    bits = np.ascontiguousarray(samples, np.complex64).view(np.int32)
+    if not _doubtful(bits, float(full_scale or np.inf)):
+        return []
+    found = screen(samples, full_scale, chains).flags
+    return [Flag(code, message.removesuffix(_LEFT_OUT)) for code, message in found]
+
+
+@compiled
+def _doubtful(bits: Ints, full_scale: float) -> bool:
+    """Whether a row of singles has a peak that is NaN, near full scale or often repeated."""
+    for n in range(len(bits)):
+        top, at_top = np.int32(0), np.int32(0)
+        for t in range(bits.shape[1]):
+            top = max(top, np.int32(bits[n, t] & 0x7FFFFFFF))
+        for t in range(bits.shape[1]):
+            at_top = np.int32(at_top + (np.int32(bits[n, t] & 0x7FFFFFFF) == top))
+        if not np.int32(top).view(np.float32) < _FULL * full_scale or at_top >= 4 or not top:
+            return True
+    return False
 
 
 @compiled
@@ -69,7 +93,7 @@ def _scale(parts: Floats, full_scale: float, peaks: Floats, states: Ints) -> Non
                 row[t] *= gain
                 at_top += abs(row[t]) > 0.9999
             peaks[n] = peak
-            if peak >= 0.999 * full_scale or (at_top >= 4 and _piled_up(row)):
+            if peak >= _FULL * full_scale or (at_top >= 4 and _piled_up(row)):
                 states[n] = _CLIPPED
 
 

@@ -5,19 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from accctl.dsp.flags import Flag, as_warnings
-from accctl.dsp.health import LEFT_OUT, screen
+from accctl.dsp.flags import as_warnings
+from accctl.dsp.health import flaws
 from accctl.runner.trainer import Trainer
 
 
 def capture(trainer: Trainer, samples: int) -> dict[str, Any]:
     bench = trainer.bench
     snapshot = bench.capture(samples, decisive=True)
-    if bench.frontend_link.abilities.sweep is None:  # an analyser reports its own overloads
-        # No objective will look at these samples, and all of their rows are handed over.
-        found = screen(snapshot.samples, bench.full_scale, snapshot.chains).flags
-        flaws = [Flag(code, message.removesuffix(LEFT_OUT)) for code, message in found]
-        snapshot = replace(snapshot, flags=(*snapshot.flags, *flaws))
+    # No objective will look at these samples. An analyser reports its own overloads.
+    radio = bench.frontend_link.abilities.sweep is None
+    if radio and (found := flaws(snapshot.samples, bench.full_scale, snapshot.chains)):
+        snapshot = replace(snapshot, flags=(*snapshot.flags, *found))
     bench.report_capture("capture", snapshot)
     rows, calibration = snapshot.samples, trainer.calibrator.state()
     if (gains := trainer.calibrator.gains) is not None:

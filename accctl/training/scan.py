@@ -13,7 +13,8 @@ from accctl.training.stages import overhead, stage1, stage2
 from accctl.training.strategy import Batch, Probing, Problem, Strategy, Training, check
 
 _MOST_DROP = 0.05  # of the winner's score, beyond noise, between the scan and the check
-_LARGEST_BATCH = 512  # bounds the measurements in memory
+_SEQUENCED_BATCH = 512  # bounds the measurements in memory
+_PACED_BATCH = 16  # naming and scoring a batch holds the GIL, and so the daemon's replies
 
 
 @dataclass(frozen=True, order=True)
@@ -76,7 +77,8 @@ def _scan(
 ) -> Probing[Measurement, list[_Best]]:
     """The best of each group. Each of `sets` is a group's number, an index, and the pixels."""
     best, waiting = [_Best()] * groups, iter(sets)
-    while some := list(islice(waiting, _LARGEST_BATCH)):
+    size = _SEQUENCED_BATCH if problem.most_in_a_run(problem.objective.samples) else _PACED_BATCH
+    while some := list(islice(waiting, size)):
         measurements = yield Batch([pixels for _, _, pixels in some], stage)
         for (group, index, pixels), measurement in zip(some, measurements, strict=True):
             if (score := problem.objective.score(measurement)) >= best[group].score:
