@@ -5,6 +5,7 @@ import pytest
 
 from accctl import Codebook
 from accctl.training.scan import two_stage
+from accctl.training.strategy import Problem
 from tests.support import PAPER, ROUGH, SMALL, codes, paper_rate, training
 from tests.training.sizes import short_and_long
 
@@ -60,10 +61,9 @@ def test_a_winner_that_does_not_live_up_to_its_scan_is_flagged(tmp_path, strateg
 def test_on_true_channels_two_stage_follows_the_reference_scan(reference_channels):
     for entry, channel in reference_channels:
         codebook = Codebook.build(len(channel), entry["chains"], entry["modules"])
-        everywhere, objective = np.full(len(codebook), True), SimpleNamespace(score=paper_rate)
-        steps = two_stage(
-            SimpleNamespace(codebook=codebook, routable=everywhere, objective=objective)
-        )
+        everywhere = np.full(len(codebook), True)
+        objective = SimpleNamespace(score=paper_rate, samples=1)
+        steps = two_stage(Problem(codebook, None, everywhere, objective, 1, draws=0, seed=0))
         batch, scanned = next(steps), 0
         while batch.stage != "check":
             scanned += len(batch.sets)
