@@ -7,9 +7,16 @@ import numpy as np
 import pytest
 from hypothesis import settings
 
+from tests import zygote
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 gc.set_threshold(10_000)
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_setupnodes():
+    zygote.address()  # before the workers start, so that they share it
 
 
 def pytest_collection_finish():

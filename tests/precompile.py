@@ -30,15 +30,26 @@ def angles_and_sequences():
     tone_runs.fit_run(marked.reshape(3, 1, 100), np.zeros(1))
 
 
+def for_a_rate(strategy):
+    with training(array=SMALL) as (trainer, _):
+        trainer.train(strategy)
+
+
+def load():
+    """All of it, in one process."""
+    searching()
+    angles_and_sequences()
+    for_a_rate("refined")
+
+
 if __name__ == "__main__":
     gc.disable()
     others = [Process(target=part) for part in (searching, angles_and_sequences)]
     for other in others:
         other.start()
-    with training(array=SMALL) as (trainer, _):
-        trainer.train("two-stage")
-        for other in others:
-            other.join()
-        trainer.train("refined")
+    for_a_rate("two-stage")
+    for other in others:
+        other.join()
+    for_a_rate("refined")
     gc.freeze()
     raise SystemExit(any(other.exitcode for other in others))

@@ -148,8 +148,9 @@ def accctl_json(*arguments, **options):
 
 
 def eventually(condition, timeout_s=PATIENCE_S):
-    deadline = time.monotonic() + timeout_s
+    deadline, pause_s = time.monotonic() + timeout_s, 0.01
     while not (result := condition()):
         assert time.monotonic() < deadline, "it never happened"
-        time.sleep(0.01)
+        time.sleep(pause_s)
+        pause_s = min(1.5 * pause_s, 0.1)  # asking often slows down what is waited for
     return result

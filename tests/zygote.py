@@ -1,6 +1,7 @@
 """Runs `accctl` in forks of a process that has loaded the numerical code, to save a second each.
 
-A fork has its own arguments, folder, environment, streams, signals and exit status.
+A fork has its own arguments, folder, environment, streams, signals and exit status. One such
+process serves all the workers of a run.
 """
 
 import atexit
@@ -13,10 +14,12 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
 from contextlib import suppress
-from functools import cache
 from pathlib import Path
-from tempfile import TemporaryFile
+from tempfile import TemporaryDirectory, TemporaryFile
+
+_ADDRESS = "ACCCTL_TEST_ZYGOTE"
 
 
 class Fork:
@@ -24,11 +27,12 @@ class Fork:
 
     def __init__(self, arguments, streams, cwd="."):
         self.returncode = None
-        self._news, theirs = socket.socketpair()  # the fork's id, and later its status
-        with theirs, TemporaryFile("w+") as job:
+        self._news = socket.socket(socket.AF_UNIX)  # the fork's id, and later its status
+        self._news.connect(address())
+        with TemporaryFile("w+") as job:
             json.dump([list(map(str, arguments)), str(Path(cwd).resolve()), dict(os.environ)], job)
             job.seek(0)
-            socket.send_fds(_zygote(), [b"."], [end.fileno() for end in (theirs, job, *streams)])
+            socket.send_fds(self._news, [b"."], [end.fileno() for end in (job, *streams)])
         self.pid = self._hear()
 
     def __enter__(self):
@@ -69,31 +73,36 @@ def run(arguments, cwd=".", input=""):
         return subprocess.CompletedProcess(arguments, status, out.read(), errors.read())
 
 
-@cache
-def _zygote():
-    ours, theirs = socket.socketpair()
-    with theirs:
-        process = subprocess.Popen(
-            [sys.executable, "-m", __name__, str(theirs.fileno())],
-            cwd=Path(__file__).parents[1],
-            env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},  # a fork keeps no thread
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.DEVNULL,
-            pass_fds=[theirs.fileno()],
-        )
-    atexit.register(lambda: (ours.close(), process.wait()))
-    return ours
+def address():
+    """Starts the zygote, unless this process or one before it has."""
+    if _ADDRESS not in os.environ:
+        folder = TemporaryDirectory()
+        with socket.create_server(f"{folder.name}/s", family=socket.AF_UNIX) as jobs:
+            process = subprocess.Popen(
+                [sys.executable, "-m", __name__, str(jobs.fileno())],
+                cwd=Path(__file__).parents[1],
+                env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},  # a fork keeps no thread
+                stdin=subprocess.PIPE,  # its end is the zygote's, however this process ends
+                stdout=subprocess.DEVNULL,
+                pass_fds=[jobs.fileno()],
+            )
+            os.environ[_ADDRESS] = jobs.getsockname()
+        atexit.register(lambda: (process.communicate(), folder.cleanup()))
+    return os.environ[_ADDRESS]
 
 
 def _load():
     gc.disable()
+    import matplotlib.backends.backend_svg
+    import matplotlib.figure  # noqa: F401
+    import scipy.io  # noqa: F401
+
     from accctl.cli import build_app
     from accctl.service import daemon  # noqa: F401
-    from tests.support import SMALL, training
+    from tests import precompile
 
     build_app()
-    with training(array=SMALL) as (trainer, _):
-        trainer.train("refined")
+    precompile.load()
     gc.freeze()
     gc.enable()
 
@@ -101,20 +110,21 @@ def _load():
 def _serve(jobs):
     """Returns only in a fork, with its descriptors. A fork's parent stays to report its status."""
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)
-    while descriptors := socket.recv_fds(jobs, 1, 5)[1]:
-        if not os.fork():
-            jobs.close()
-            signal.signal(signal.SIGCHLD, signal.SIG_DFL)
-            news, *rest = descriptors
-            if not (child := os.fork()):
-                os.close(news)
-                return rest
-            os.write(news, b"%12d" % child)
-            os.write(news, b"%12d" % os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]))
-            os._exit(0)
-        for descriptor in descriptors:
-            os.close(descriptor)
-    sys.exit()
+    while jobs in select.select([jobs, sys.stdin], [], [])[0]:
+        with jobs.accept()[0] as news:
+            if not os.fork():
+                jobs.close()
+                signal.signal(signal.SIGCHLD, signal.SIG_DFL)
+                descriptors = socket.recv_fds(news, 1, 4)[1]
+                if not (child := os.fork()):
+                    return descriptors
+                for descriptor in descriptors:
+                    os.close(descriptor)
+                with suppress(BrokenPipeError):
+                    news.sendall(b"%12d" % child)
+                    news.sendall(b"%12d" % os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]))
+                os._exit(0)
+    os._exit(0)
 
 
 def _become(job, *streams):
@@ -132,7 +142,17 @@ def _become(job, *streams):
     os.environ.clear()
     os.environ.update(environment)
     sys.argv[1:], sys.path[0] = arguments, cwd
-    runpy.run_module("accctl", run_name="__main__", alter_sys=True)
+    try:
+        runpy.run_module("accctl", run_name="__main__", alter_sys=True)
+    except SystemExit as end:
+        if not isinstance(end.code, int):
+            raise
+        # As Python ends, but for taking every module apart, which would copy all their pages.
+        threading._shutdown()
+        atexit._run_exitfuncs()
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(end.code)
 
 
 if __name__ == "__main__":

@@ -3,7 +3,7 @@ import pytest
 from tests.dashboard.support import DESKTOP, chromium, resize
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def _chromium():
     with chromium() as browser:
         yield browser
@@ -11,7 +11,7 @@ def _chromium():
 
 @pytest.fixture
 def browser(_chromium):
-    """One Chromium serves a whole file, since starting it takes longer than most of these tests."""
+    """One Chromium serves a worker, since starting it takes longer than most of these tests."""
     resize(_chromium, *DESKTOP)
     yield _chromium
     _chromium.get("about:blank")

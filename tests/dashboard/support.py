@@ -4,16 +4,17 @@ import json
 import os
 import re
 import shutil
-import subprocess
+import signal
 from contextlib import contextmanager, suppress
 from unittest.mock import patch
 
 from selenium import webdriver
 
 from tests.drivers.frontends.support import absent
-from tests.support import PATIENCE_S, command, eventually
+from tests.support import PATIENCE_S, eventually, started
 
 PHONE, DESKTOP = (390, 844), (1366, 768)
+URL = r"(http://\S+)\s"
 MARKUP = '<img src="x" onerror="alert(1)"><b>Bench & co</b>'
 # The data of one layer of a panel's plot.
 DRAWN = """
@@ -48,20 +49,14 @@ _FLAGS = (
 
 
 @contextmanager
-def serving(*arguments, **options):
-    """Yields the page's URL and the process."""
-    with subprocess.Popen(
-        command(*arguments), stdout=subprocess.PIPE, text=True, **options
-    ) as process:
-        try:
-            urls = (re.search(r"http://\S+", line) for line in process.stdout)
-            yield next(url for url in urls if url)[0], process
-        finally:
-            process.terminate()
-            process.wait(PATIENCE_S)
+def dashboard(control, *flags):
+    """Yields the page's URL."""
+    with started("dashboard", "--control", control, "--port", 0, *flags) as (process, printed):
+        yield eventually(lambda: re.search(URL, printed()))[1]
+        process.send_signal(signal.SIGTERM)
+        process.wait(PATIENCE_S)
 
 
-@contextmanager
 def chromium():
     program = shutil.which("chromium") or shutil.which("chromium-browser")
     driver = shutil.which("chromedriver")
@@ -75,11 +70,8 @@ def chromium():
     if os.geteuid() == 0:
         options.add_argument("--no-sandbox")
     options.set_capability("goog:loggingPrefs", {"browser": "ALL", "performance": "ALL"})
-    with (
-        patch.dict(os.environ, SE_OFFLINE="true", SE_AVOID_STATS="true", no_proxy="*"),
-        webdriver.Chrome(options, webdriver.ChromeService(driver)) as browser,
-    ):
-        yield browser
+    with patch.dict(os.environ, SE_OFFLINE="true", SE_AVOID_STATS="true", no_proxy="*"):
+        return webdriver.Chrome(options, webdriver.ChromeService(driver))
 
 
 def resize(browser, width, height):

@@ -10,7 +10,7 @@ from selenium.webdriver import ActionChains
 from selenium.webdriver.support.ui import Select
 
 from accctl import Client
-from tests.dashboard.support import DESKTOP, MARKUP, PHONE, Page, check_layout, resize, serving
+from tests.dashboard.support import DESKTOP, MARKUP, PHONE, Page, check_layout, dashboard, resize
 from tests.support import FREE_PORTS, PATIENCE_S, SMALL, child_daemon, eventually, write_bench
 
 both_sizes = pytest.mark.parametrize("size", [PHONE, DESKTOP], ids=["phone", "desktop"])
@@ -36,7 +36,7 @@ def opened(browser, bench, *flags):
     with (
         child_daemon(bench) as daemon,
         Client(daemon.status["control"], PATIENCE_S) as lab,
-        serving("dashboard", "--control", lab.address, "--port", 0, *flags) as (url, _),
+        dashboard(lab.address, *flags) as url,
     ):
         page = Page(browser, url)
         page.wait("state", "Idle")

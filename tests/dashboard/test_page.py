@@ -12,7 +12,7 @@ from accctl.client.results import Event
 from accctl.dashboard.board import Board
 from accctl.dashboard.web import WebServer
 from accctl.files import Channel, write_channel
-from tests.dashboard.support import MARKUP, Page, serving
+from tests.dashboard.support import MARKUP, Page, dashboard
 from tests.dashboard.test_maps import FOUND
 from tests.support import (
     FREE_PORTS,
@@ -45,7 +45,7 @@ def shown(browser, board):
 def test_the_page_follows_a_training_and_a_restart(browser, tmp_path):
     control = f"ipc://{tmp_path}/c"  # the same address twice, with no race for a port
     service = FREE_PORTS | {"control": control, "label": MARKUP}
-    with serving("dashboard", "--control", control, "--port", 0, "--controls") as (url, _):
+    with dashboard(control, "--controls") as url:
         page = Page(browser, url)
         page.wait("banner", "Waiting for the daemon")
 
@@ -107,7 +107,7 @@ def test_the_page_shows_each_users_sinr_over_frequency(browser, tmp_path):
     with (
         child_daemon(write_bench(tmp_path, sim={"channel": "h.npz"})) as daemon,
         Client(daemon.status["control"], PATIENCE_S) as lab,
-        serving("dashboard", "--control", daemon.status["control"], "--port", 0) as (url, _),
+        dashboard(daemon.status["control"]) as url,
     ):
         decision = lab.train("fixed")
         page = Page(browser, url)
@@ -126,7 +126,7 @@ def test_the_page_draws_a_grid_and_its_beam(browser, tmp_path):
     with (
         child_daemon(write_bench(tmp_path, array=array, pilots={"users": 2})) as daemon,
         Client(daemon.status["control"], PATIENCE_S) as lab,
-        serving("dashboard", "--control", daemon.status["control"], "--port", 0) as (url, _),
+        dashboard(daemon.status["control"]) as url,
     ):
         decision = lab.train("fixed")
         page = Page(browser, url)

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -13,8 +14,16 @@ import pytest
 
 from accctl import Client
 from accctl.dashboard.commands import COMMANDS
-from tests.dashboard.support import serving
-from tests.support import FREE_PORTS, PATIENCE_S, accctl, child_daemon, eventually, write_bench
+from tests.dashboard.support import URL, dashboard
+from tests.support import (
+    FREE_PORTS,
+    PATIENCE_S,
+    accctl,
+    child_daemon,
+    command,
+    eventually,
+    write_bench,
+)
 
 WORK = ["/train", "/start", "/set?pixels=0+1+2+3", "/capture", "/listen", "/doctor"]
 WORK += ["/calibrate?angle_deg=0"]
@@ -46,13 +55,13 @@ def lab(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def read_only(lab):
-    with serving("dashboard", "--control", lab.address, "--port", 0) as (url, _):
+    with dashboard(lab.address) as url:
         yield url
 
 
 @pytest.fixture(scope="module")
 def controlled(lab):
-    with serving("dashboard", "--control", lab.address, "--port", 0, "--controls") as (url, _):
+    with dashboard(lab.address, "--controls") as url:
         yield url
 
 
@@ -123,10 +132,7 @@ def test_an_observers_key_shows_the_spectrum_and_moves_nothing(tmp_path):
     with (
         child_daemon(write_bench(tmp_path, service=FREE_PORTS | {"keys": "keys"})) as daemon,
         Client(daemon.status["control"], PATIENCE_S, ann) as lab,
-        serving("dashboard", "--control", lab.address, "--key", cat, "--port", 0, "--controls") as (
-            url,
-            _,
-        ),
+        dashboard(lab.address, "--key", cat, "--controls") as url,
     ):
         assert {post(url, route)[1]["code"] for route in ROUTES} == {"forbidden"}
         assert lab.capture()["number"] == 0
@@ -169,10 +175,14 @@ def test_the_dashboard_loads_no_numerical_code():
 
 
 def test_the_demo_moves_and_leaves_no_process():
-    with serving("demo", "--dashboard", start_new_session=True) as (url, process):
-        eventually(lambda: len({rate for _, rate in view(url)["trace"]}) > 2)
-        assert view(url)["controls"]
-        os.killpg(process.pid, signal.SIGINT)  # as a terminal does
+    line = command("demo", "--dashboard")
+    with subprocess.Popen(line, stdout=subprocess.PIPE, text=True, process_group=0) as process:
+        try:
+            url = next(found for said in process.stdout if (found := re.search(URL, said)))[1]
+            eventually(lambda: len({rate for _, rate in view(url)["trace"]}) > 2)
+            assert view(url)["controls"]
+        finally:
+            os.killpg(process.pid, signal.SIGINT)  # as a terminal does
         assert process.wait(PATIENCE_S) == 0
         with pytest.raises(ProcessLookupError):
             os.killpg(process.pid, 0)

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from tests.sizes import short_and_long
 from tests.support import accctl, accctl_json, codes, gaussian
-from tests.training.sizes import short_and_long
 
 WAVELENGTH_M = 299_792_458 / 3.5e9
 GRID = np.array([[0, c - 2.5, r - 1.5] for r in range(4) for c in range(6)]) * WAVELENGTH_M / 2

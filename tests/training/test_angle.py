@@ -5,8 +5,8 @@ from accctl import InputError
 from accctl.codebook import FAMILIES, PAPER_FAMILIES
 from accctl.runner.online import OnlineLoop
 from accctl_sim.emulator import Emulator
+from tests.sizes import short_and_long
 from tests.support import PAPER, SMALL, codes, patient, training
-from tests.training.sizes import short_and_long
 
 
 def tables(strategy="adaptive", array=PAPER, **more):

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from benchmarks import sources
+from tests.sizes import short_and_long
 from tests.support import accctl, accctl_json, codes, training
-from tests.training.sizes import short_and_long
 
 
 @pytest.mark.parametrize("name", sources.SCENES)

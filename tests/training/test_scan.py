@@ -6,8 +6,8 @@ import pytest
 from accctl import Codebook
 from accctl.training.scan import two_stage
 from accctl.training.strategy import Problem
+from tests.sizes import short_and_long
 from tests.support import PAPER, ROUGH, SMALL, codes, paper_rate, training
-from tests.training.sizes import short_and_long
 
 
 @short_and_long("scenes", 2, 20)

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from accctl_sim.emulator import Emulator
+from tests.sizes import short_and_long
 from tests.support import (
     PAPER,
     ROUGH,
@@ -13,7 +14,6 @@ from tests.support import (
     patient,
     training,
 )
-from tests.training.sizes import short_and_long
 
 
 def shares(strategy, scenes=20, array=PAPER, sim=None, channels=None, folder=None, **tables):
