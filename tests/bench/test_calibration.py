@@ -12,6 +12,7 @@ from accctl.dsp.angles.echoes import suspected
 from accctl.records.reader import Run
 from accctl.records.replay import replay
 from accctl.service.daemon import in_thread
+from tests.sizes import long
 from tests.support import (
     PAPER,
     PATIENCE_S,
@@ -51,8 +52,8 @@ def rmse(config, trials=15):
 @pytest.mark.parametrize(
     ("wiring", "range_m"),
     [
-        pytest.param("full", None, marks=pytest.mark.endurance),
-        ("full", 15.0),
+        long("full", None),
+        long("full", 15.0),
         ("interleaved", None),
     ],
 )

@@ -12,6 +12,7 @@ from accctl.calibration.plan import plan
 from accctl.codebook.wiring import Wiring
 from accctl.service.daemon import in_thread
 from tests.bench.test_calibration import ERRORS, bench, calibrate, rmse
+from tests.sizes import long
 from tests.support import PAPER, PATIENCE_S, ROOT, SMALL, accctl_json, codes, eventually, training
 
 PERFECT = {"calibration.file": None} | {f"sim.{key}": 0 for key in [*ERRORS, "path_phase_deg"]}
@@ -22,7 +23,7 @@ PERFECT = {"calibration.file": None} | {f"sim.{key}": 0 for key in [*ERRORS, "pa
     [
         {"pixels": 32, "chains": 8, "dead_pixels": [0, 13]},
         {"pixels": 32, "chains": 8, "wiring": "interleaved"},
-        pytest.param(PAPER, marks=pytest.mark.endurance),
+        long(PAPER),
     ],
 )
 def test_unequal_paths_cost_less_than_twice_the_error(tmp_path, array):

@@ -3,6 +3,7 @@ import pytest
 
 from accctl import sum_rates
 from accctl.runner.online import OnlineLoop
+from tests.sizes import short_and_long
 from tests.support import PAPER, ROUGH, SMALL, gaussian, paper_rate, training
 
 
@@ -16,10 +17,11 @@ def run(trainer, checks, loop=None):
 
 
 @pytest.mark.parametrize(("power_dbm", "users"), [(10, 10), (10, 16), (-30, 10)])
-def test_a_still_scene_causes_no_retraining(power_dbm, users):
+@short_and_long("checks", 200, 1000)
+def test_a_still_scene_causes_no_retraining(power_dbm, users, checks):
     sim = ROUGH | {"power_dbm": power_dbm}
     with training(array=PAPER, pilots={"users": users}, sim=sim) as (trainer, log):
-        run(trainer, 1000)
+        run(trainer, checks)
     assert len(log.decisions) == 1
 
 

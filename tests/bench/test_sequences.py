@@ -10,6 +10,7 @@ from accctl.doctor import examine
 from accctl.dsp import markers
 from accctl.runner.online import OnlineLoop
 from accctl.session import Session
+from tests.sizes import long
 from tests.support import PAPER, ROUGH, SMALL, codes, gaussian, paper_rate, training
 
 BOARD = {"sequence_slots": 48, "wire_s": 8e-4, "pipeline_s": 2e-3, "compute_s": 2e-3}
@@ -167,7 +168,7 @@ def tracked(cycles, users=10, **sim):
     return shares, log.decisions
 
 
-@pytest.mark.parametrize(("users", "least"), [(10, 1.08), (16, 1.25)])
+@pytest.mark.parametrize(("users", "least"), [(10, 1.08), long(16, 1.25)])
 def test_tracking_beats_the_fixed_array_at_walking_pace(users, least):
     runs = [tracked(8, users, seed=seed, speed_m_s=1) for seed in range(4)]
     assert np.mean([shares for shares, _ in runs]) >= least
@@ -180,7 +181,7 @@ def test_tracking_a_still_scene_settles():
     assert [(one["reason"], one["kept"]) for one in decisions[-4:]] == [("track", True)] * 4
 
 
-@pytest.mark.parametrize("sim", [{"speed_m_s": 10}, {"speed_m_s": 1, "compute_s": 0.1}])
+@pytest.mark.parametrize("sim", [long({"speed_m_s": 10}), {"speed_m_s": 1, "compute_s": 0.1}])
 def test_a_bench_that_is_too_slow_sets_the_fixed_array_and_says_by_how_much(sim):
     shares, decisions = tracked(20, **sim)
     assert np.mean(shares[5:]) >= 0.995

@@ -25,6 +25,7 @@ from accctl.campaign.plan import Plan
 from accctl.campaign.runner import Campaign
 from accctl.records.reader import Run
 from accctl_sim.emulator import Emulator
+from tests.sizes import long
 from tests.support import (
     PATIENCE_S,
     ROOT,
@@ -64,25 +65,25 @@ def timeless(folder):
         return [{k: v for k, v in d.items() if k not in varying} for d in run.decisions()]
 
 
-@pytest.mark.parametrize("kills", [2, pytest.param(KILLS, marks=pytest.mark.endurance)])
+@pytest.mark.parametrize(("kills", "repeats"), [(2, 2), long(KILLS, 4 * KILLS)])
 @pytest.mark.timeout(1800)
-def test_kills_at_random_moments_lose_and_double_nothing(tmp_path, kills):
+def test_kills_at_random_moments_lose_and_double_nothing(tmp_path, kills, repeats):
     sim = {"settle_s": 2e-5, "frequency_offset_hz": 3e4}
     # The last station waits for the file `go`, so no run can finish before it is killed.
     waiting = f"until [ -e '{tmp_path}/go' ] || ! kill -0 $PPID; do sleep 0.05; done"
     stations = [{"label": "first"}, {"label": "last", "run": ["sh", "-c", waiting]}]
-    plan = write_plan(tmp_path, sim, repeats=4 * kills, iq=True, sweep=SWEEP, stations=stations)
+    plan = write_plan(tmp_path, sim, repeats=repeats, iq=True, sweep=SWEEP, stations=stations)
     out, rng = tmp_path / "killed", np.random.default_rng(0)
     for _ in range(kills):
         before, starting = steps_in(out), rng.random() < 0.2
         with started("campaign", "run", plan, "--out", out) as (process, _):
             if not starting:
-                eventually(lambda before=before: steps_in(out) > min(before, 12 * kills - 1))
+                eventually(lambda before=before: steps_in(out) > min(before, 3 * repeats - 1))
             time.sleep(rng.uniform(0, 0.3 if starting else 0.08))
             process.kill()
         assert process.returncode == -signal.SIGKILL
     (tmp_path / "go").touch()
-    assert take(plan, out) == take(plan, tmp_path / "whole") == 24 * kills
+    assert take(plan, out) == take(plan, tmp_path / "whole") == 6 * repeats
     assert timeless(out) == timeless(tmp_path / "whole")
 
     with Run(out) as killed, Run(tmp_path / "whole") as whole:

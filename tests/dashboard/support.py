@@ -44,7 +44,11 @@ return flaws;
 """  # noqa: E501
 _FLAGS = (
     "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
-    "--disable-component-update --disable-sync --disable-dev-shm-usage --no-proxy-server"
+    "--disable-component-update --disable-sync --disable-dev-shm-usage --no-proxy-server "
+    # Fewer processes and no optimising compiler: each page lives for a few seconds.
+    "--in-process-gpu --enable-features=NetworkServiceInProcess2 --js-flags=--max-opt=1 "
+    "--disable-features=SpareRendererForSitePerProcess,BackForwardCache,WebUIOmniboxPopup,"
+    "WebUIOmniboxAimPopup,InitialWebUI,PreloadTopChromeWebUI"
 )
 
 

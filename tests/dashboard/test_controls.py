@@ -11,9 +11,9 @@ from selenium.webdriver.support.ui import Select
 
 from accctl import Client
 from tests.dashboard.support import DESKTOP, MARKUP, PHONE, Page, check_layout, dashboard, resize
+from tests.sizes import short_and_long
 from tests.support import FREE_PORTS, PATIENCE_S, SMALL, child_daemon, eventually, write_bench
 
-both_sizes = pytest.mark.parametrize("size", [PHONE, DESKTOP], ids=["phone", "desktop"])
 # Where a point of the array's drawing is in the window; null if it moves between two views.
 SPOT = """
 const [x, y] = arguments;
@@ -53,7 +53,7 @@ def fill(page, name, text):
     page.browser.find_element("name", name).send_keys(text)
 
 
-@both_sizes
+@short_and_long("size", PHONE, DESKTOP)
 def test_a_person_sets_captures_calibrates_and_examines(browser, tmp_path, size):
     resize(browser, *size)
     saving = {"behavior": "allow", "downloadPath": str(tmp_path)}
@@ -104,9 +104,8 @@ def test_a_person_sets_captures_calibrates_and_examines(browser, tmp_path, size)
         check_layout(browser, size)
 
 
-@pytest.mark.parametrize(
-    "kind", ["grid", *(pytest.param(one, marks=pytest.mark.endurance) for one in ("line", "table"))]
-)
+@pytest.mark.endurance
+@pytest.mark.parametrize("kind", ["grid", "line", "table"])
 def test_a_click_on_the_drawing_picks_that_pixel(browser, tmp_path, kind):
     metres = [(0.1, 0), (0, 0.1), (-0.1, 0), (0, -0.1), (0.05, 0.05), (0.2, 0.1)]
     (tmp_path / "places.csv").write_text("x,y,z\n" + "".join(f"0,{y},{z}\n" for y, z in metres))
@@ -129,7 +128,7 @@ def test_a_click_on_the_drawing_picks_that_pixel(browser, tmp_path, kind):
         page.check_both_sizes()
 
 
-@both_sizes
+@short_and_long("size", DESKTOP, PHONE)
 def test_a_spur_stands_apart_from_the_tones_and_a_watcher_has_no_controls(browser, tmp_path, size):
     resize(browser, *size)
     sim = {"snr_db": 20, "spur_db": 50, "spur_hz": 3e5, "clipping": True, "dead_chains": [2]}
@@ -152,6 +151,7 @@ def test_a_spur_stands_apart_from_the_tones_and_a_watcher_has_no_controls(browse
         check_layout(browser, size)
 
 
+@pytest.mark.endurance
 def test_wideband_lines_are_marked_and_clipping_is_told(browser, tmp_path):
     resize(browser, *PHONE)
     browser.execute_cdp_cmd("Browser.setDownloadBehavior", {"behavior": "deny"})

@@ -121,6 +121,7 @@ def test_the_page_shows_each_users_sinr_over_frequency(browser, tmp_path):
         page.check_quiet()
 
 
+@pytest.mark.endurance
 def test_the_page_draws_a_grid_and_its_beam(browser, tmp_path):
     array = {"pixels": 24, "chains": 6, "rows": 4, "spacing_wavelengths": 0.4}
     with (
@@ -147,6 +148,7 @@ def test_the_page_draws_a_grid_and_its_beam(browser, tmp_path):
         page.check_quiet()
 
 
+@pytest.mark.endurance
 def test_the_page_maps_the_sources(browser, tmp_path, monkeypatch):
     monkeypatch.setattr("accctl.dashboard.board._SILENCE_S", float("inf"))  # no status follows
     training = {"objective": "angle", "strategy": "fixed"}

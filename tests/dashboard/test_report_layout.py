@@ -4,6 +4,7 @@ import pytest
 
 from tests.dashboard.support import DESKTOP, MARKUP, PHONE, check_layout, resize
 from tests.records.test_report import page_of, record
+from tests.sizes import long
 
 RATES = {"pilots": {"users": 2, "bandwidth_hz": 8e5}, "training": {"strategy": "sounded"}}
 ANGLES = {
@@ -14,7 +15,7 @@ ANGLES = {
 
 
 @pytest.mark.parametrize(
-    ("tables", "caption"), [(RATES, "SINR over frequency"), (ANGLES, "Plan of the sources")]
+    ("tables", "caption"), [(RATES, "SINR over frequency"), long(ANGLES, "Plan of the sources")]
 )
 def test_a_report_fits_both_screens(browser, tmp_path, tables, caption):
     record(tmp_path, [MARKUP, "w" * 60], 2, **tables)

@@ -8,6 +8,7 @@ from accctl.dsp.angles.estimators import bound_deg, estimate, spectrum
 from accctl.dsp.angles.field import Field
 from accctl.dsp.angles.scoring import score
 from accctl.geometry import Geometry
+from tests.sizes import short_and_long
 from tests.support import gaussian
 
 HALF = Field(Geometry.line(80, 0.5))
@@ -169,7 +170,7 @@ def test_coherent_sources_are_counted(angles):
 
 
 @pytest.mark.parametrize(("phase_deg", "expected"), [(1.5, set()), (8, {"mismatch"})])
-@pytest.mark.parametrize("trials", [6, pytest.param(20, marks=pytest.mark.endurance)])
+@short_and_long("trials", 6, 20)
 def test_errors_of_the_array_widen_the_uncertainty_and_add_no_source(phase_deg, expected, trials):
     angles = [-33, 4, 21, 50]
     found = [

@@ -10,6 +10,7 @@ from contextlib import closing
 import pytest
 
 from tests.firmware.chip import BYTE_CYCLES, CYCLES_PER_US, Chip, build, make
+from tests.sizes import long
 
 OPEN = "0" * 64
 HELD = "80" + "5a" * 30 + "03"
@@ -109,9 +110,7 @@ SLOTS = [(48, 80), (48, 81), (48, 300), (1, 100), (2, 70_001)]
 SLOTS += [(4, edge + off) for edge in (2048, 3072, 4096) for off in (-1, 0, 1)]
 
 
-@pytest.mark.parametrize(
-    ("count", "slot_us"), [*SLOTS, pytest.param(1, 10_000_000, marks=pytest.mark.endurance)]
-)
+@pytest.mark.parametrize(("count", "slot_us"), [*SLOTS, long(1, 10_000_000)])
 def test_masks_are_latched_in_order_to_the_cycle(chip, table, count, slot_us):
     report = chip.tell(f"RUN {count} {slot_us}")
     check_run(report, table[:count], HELD, slot_us)
@@ -178,10 +177,7 @@ def test_a_line_that_lost_bytes_is_refused(chip):
     ("bits", "slots"),
     [
         (32, 48),
-        *[
-            pytest.param(*size, marks=pytest.mark.endurance)
-            for size in [(8, 48), (256, 48), (264, 46), (512, 22), (1024, 9)]
-        ],
+        *[long(*size) for size in [(8, 48), (256, 48), (264, 46), (512, 22), (1024, 9)]],
     ],
 )
 def test_other_sizes(tmp_path, bits, slots):

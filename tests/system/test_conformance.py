@@ -8,9 +8,12 @@ from accctl_sim.emulator import PROFILES, Emulator
 from tests.drivers.frontends.support import RATE_HZ, install_uhd
 from tests.drivers.frontends.test_soapy import device as soapy_address
 from tests.drivers.frontends.test_soapy import library  # noqa: F401
+from tests.sizes import long
 from tests.support import PATIENCE_S, patient
 
 SCENE = patient(pilots={"users": 2})
+# One of each link, and the sequencer, stand for the rest in `make test`.
+BOARDS = [one if one in ("open-ris", "scpi-bank", "sequencer") else long(one) for one in PROFILES]
 STREAMS = {"push": {"socket": "push"}, "untagged": {"tags": False, "delay_s": 0.01}}
 SWITCHED = (
     test_no_sample_is_older_than_the_switching,  # noqa: F405
@@ -18,7 +21,7 @@ SWITCHED = (
 )
 
 
-@pytest.fixture(params=["sim", *PROFILES, *STREAMS, "soapy", "uhd"])
+@pytest.fixture(params=["sim", *BOARDS, *STREAMS, "soapy", "uhd"])
 def bench_config(request, tmp_path, monkeypatch):
     kind = request.param
     if kind == "sim":

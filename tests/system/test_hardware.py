@@ -16,6 +16,7 @@ from accctl.bench.observer import Observer
 from accctl.service.daemon import in_thread
 from accctl_drivers.frontends.gnuradio import reader
 from accctl_sim.emulator import PROFILES, Emulator
+from tests.sizes import long, short_and_long
 from tests.support import (
     FREE_PORTS,
     PAPER,
@@ -38,7 +39,7 @@ from tests.support import (
     [
         # The noise differs from run to run, and few users average little of it out.
         (SMALL, {"users": 3, "samples": 1024}, {"snr_db": 45}),
-        pytest.param(PAPER, {}, {}, marks=pytest.mark.endurance),
+        long(PAPER, {}, {}),
     ],
     ids=["small", "paper"],
 )
@@ -75,7 +76,7 @@ def hurried(switch, timeout_s):
     switch._settings = usual
 
 
-@pytest.mark.parametrize("least", [0, pytest.param(167, marks=pytest.mark.endurance)])
+@short_and_long("least", 0, 167)
 @pytest.mark.parametrize(("seed", "profile"), list(enumerate(PROFILES)))
 def test_under_faults_every_sample_is_of_its_mask(tmp_path, seed, profile, least):
     """Each fault happens once, and then random ones, up to `least` in all."""
@@ -183,7 +184,8 @@ def test_a_signal_leaves_the_switch_safe(number):
         assert emulator.closed() == Route()
 
 
-@pytest.mark.parametrize("hardware", [pytest.param(False, marks=pytest.mark.endurance), True])
+@pytest.mark.endurance
+@pytest.mark.parametrize("hardware", [False, True])
 def test_a_labs_tests_get_the_bench_fixture(tmp_path, hardware):
     (tmp_path / "test_lab.py").write_text((ROOT / "examples/test_lab.py").read_text())
     run = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider"]

@@ -12,6 +12,7 @@ from accctl.objectives.ignored import notice
 from accctl.session import Session
 from accctl_drivers.frontends import vendor
 from accctl_sim.emulator import Emulator
+from tests.sizes import long
 from tests.support import (
     PATIENCE_S,
     ROOT,
@@ -41,10 +42,7 @@ def test_every_listed_kind_is_tested():
     assert not [kind for kind in listed[1:] if f"`{kind}`" not in page]
 
 
-@pytest.mark.parametrize(
-    "kind",
-    [pytest.param(kind, marks=[pytest.mark.endurance] * (kind in SLOW)) for kind in SIMULATED],
-)
+@pytest.mark.parametrize("kind", [long(kind) if kind in SLOW else kind for kind in SIMULATED])
 def test_the_suggested_commands_run_without_a_warning(kind, tmp_path):
     commands = written(kind, tmp_path)
     assert commands

@@ -22,6 +22,7 @@ from accctl.config.settings import validate
 from accctl.service.daemon import in_thread
 from accctl_drivers.switches.profile import Profile
 from accctl_sim.studies.plan import StudyFile
+from tests.sizes import long
 from tests.support import ROOT, SMALL
 from tests.system.terminal import Terminal
 
@@ -50,10 +51,9 @@ def test_the_readmes_commands_run_in_new_interpreters(tmp_path):
 
 
 def by_length(page):
-    """Pages that start servers take longest. The README and the tutorial stand for them."""
-    serves = any(re.search(r"^\$ .*&", text, re.M) for text in blocks(page, "console"))
-    slow = serves and page.name not in ("README.md", "tutorial.md")
-    return pytest.param(page, id=page.name, marks=[pytest.mark.endurance] * slow)
+    """`make test` runs the pages that a newcomer follows, and `make endurance` the reference."""
+    first = page.name in ("README.md", "tutorial.md", "testing.md")
+    return (pytest.param if first else long)(page, id=page.name)
 
 
 @pytest.mark.parametrize("page", [by_length(page) for page in PAGES if blocks(page, "console")])

@@ -11,6 +11,7 @@ from accctl.bench.bench import Bench
 from accctl.config.abilities import FrontendAbilities
 from accctl_drivers.frontends.gnuradio import GnuRadio
 from accctl_sim.emulator import Emulator
+from tests.sizes import short_and_long
 from tests.support import PATIENCE_S, eventually, patient
 
 RUN_FAULTS = ["corrupt-table", "run-corrupt-table", "run-reboot", "run-gap", "run-wrong-clock"]
@@ -38,7 +39,7 @@ def slots_of_a_batch(bench, rng):
     return sum(snapshot.run is not None for snapshot in snapshots)
 
 
-@pytest.mark.parametrize("count", [9, pytest.param(1000, marks=pytest.mark.endurance)])
+@short_and_long("count", 9, 1000)
 @pytest.mark.timeout(1800)
 def test_under_faults_no_slot_is_given_to_the_wrong_mask(emulator, count):
     rng, slots = np.random.default_rng(count), 0

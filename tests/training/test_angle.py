@@ -122,9 +122,9 @@ def family_rmse(family, sources, snr_db):
     return rms([dwell["rmse_deg"] for dwell in log.dwells[-30:]])
 
 
-@short_and_long("families", ("USA", "NA"), PAPER_FAMILIES)
-def test_the_papers_findings(families):
-    errors = {family: family_rmse(family, 8, -15) for family in families}
+@pytest.mark.endurance
+def test_the_papers_findings():
+    errors = {family: family_rmse(family, 8, -15) for family in PAPER_FAMILIES}
     assert min(errors, key=errors.get) == "NA"
     assert family_rmse("USA", 8, 10) > 0.5 * errors["USA"] > 1
     assert family_rmse("CA", 20, -15) > 1

@@ -10,6 +10,7 @@ from accctl.records.replay import replay
 from accctl.session import Session
 from accctl_sim.emulator import Emulator
 from benchmarks import flaws_rates
+from tests.sizes import long
 from tests.support import SMALL, accctl, codes, gaussian, paper_rate, paper_sinr, patient, training
 
 FOUR = {"users": 4}
@@ -191,9 +192,10 @@ def test_the_emulator_makes_the_flaws_too():
             assert "iq-swapped" in codes(trainer.train("fixed"))
 
 
-def test_random_benches():
-    assert not any(flaws_rates.trial(seed, False).warnings for seed in range(20))
-    flawed = [flaws_rates.trial(seed, True) for seed in range(30)]
+@pytest.mark.parametrize(("healthy", "faulty"), [(5, 8), long(20, 30)])
+def test_random_benches(healthy, faulty):
+    assert not any(flaws_rates.trial(seed, False).warnings for seed in range(healthy))
+    flawed = [flaws_rates.trial(seed, True) for seed in range(faulty)]
     assert not any(outcome.wrong and not outcome.warnings for outcome in flawed)
 
 

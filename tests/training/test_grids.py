@@ -8,10 +8,11 @@ from accctl.errors import InputError
 from accctl.geometry import Geometry
 from accctl.training.cover import spread_out
 from accctl.training.fixed import compact_set, sparse_set
+from tests.sizes import short_and_long
 from tests.support import accctl, accctl_json, codes, paper_rate, training, write_bench
 
 
-@pytest.mark.parametrize("seeds", [1, pytest.param(12, marks=pytest.mark.endurance)])
+@short_and_long("seeds", 1, 12)
 @pytest.mark.parametrize(("rows", "users"), [(16, 10), (16, 16), (8, 10), (8, 16)])
 def test_two_stage_nears_the_best_codeword_in_the_hall(rows, users, seeds):
     array, shares = {"pixels": 256, "chains": 16, "rows": rows}, []

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from benchmarks import sources
-from tests.sizes import short_and_long
+from tests.sizes import long, short_and_long
 from tests.support import accctl, accctl_json, codes, training
 
 
@@ -65,7 +65,7 @@ def test_on_a_table_with_no_codewords(tmp_path):
     assert np.isfinite(trial.over_stated).all()
 
 
-@pytest.mark.parametrize(("rows", "range_m"), [(1, (20, 40)), (8, (1, 2))])
+@pytest.mark.parametrize(("rows", "range_m"), [(1, (20, 40)), long(8, (1, 2))])
 def test_only_a_curved_wavefront_is_told_to_set_the_range(rows, range_m):
     tables = sources.scene(0, rows, 1, range_m, 64, 8) | {"angles": {}}
     decision = sources.train(tables)
@@ -138,7 +138,7 @@ def test_a_recorded_decision_is_shown_exported_and_replayed(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("seed", "near", "flaw"), [(1084, True, "unequal-noise"), (2097, False, "gains")]
+    ("seed", "near", "flaw"), [(1084, True, "unequal-noise"), long(2097, False, "gains")]
 )
 def test_unequal_chains_are_no_swarm_of_paths(seed, near, flaw):
     tables, flaws = sources.flawed(seed, near)
@@ -146,7 +146,8 @@ def test_unequal_chains_are_no_swarm_of_paths(seed, near, flaw):
     assert not sources.trial(tables).wrong
 
 
-def test_a_bench_without_a_calibration_is_told_so():
-    tables = sources.scene(0, 1, 3, None)
+@pytest.mark.parametrize(("pixels", "chains"), [(64, 8), long(256, 16)])
+def test_a_bench_without_a_calibration_is_told_so(pixels, chains):
+    tables = sources.scene(0, 1, 3, None, pixels, chains)
     tables["sim"]["chain_phase_deg"] = 180
     assert any("calibration" in one["message"] for one in sources.train(tables)["warnings"])

@@ -12,6 +12,7 @@ from accctl.objectives.rate import search
 from accctl.runner.trainer import Trainer
 from accctl_sim.hall import Layout
 from accctl_sim.scenes import make_scene
+from tests.sizes import long
 from tests.support import PAPER, gaussian, paper_rate, paper_sinr
 
 
@@ -124,8 +125,7 @@ def test_a_channel_says_how_many_subcarriers_it_needs():
     assert needed(gaussian(rng, 1000, 256, 2)) == MOST_SUBCARRIERS
 
 
-@pytest.mark.parametrize("bandwidth_hz", [40e6, 100e6])
-@pytest.mark.parametrize("scenes", [2, pytest.param(10, marks=pytest.mark.endurance)])
+@pytest.mark.parametrize(("bandwidth_hz", "scenes"), [(100e6, 2), long(40e6, 10), long(100e6, 10)])
 def test_a_noisy_band_is_searched_nearly_as_well_as_the_true_one(bandwidth_hz, scenes):
     problem = Trainer(Bench(BenchConfig.of(array=PAPER))).problem
     utility, shares = Utility.sum_rate(16), []

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from accctl_sim.emulator import Emulator
+from tests.sizes import long
 from tests.support import (
     PAPER,
     accctl_json,
@@ -34,7 +35,7 @@ def wide(users=4, array=None, **sim):
     ("seed", "slots"),
     [
         (1, 0),
-        *(pytest.param(s, n, marks=pytest.mark.endurance) for s in (2, 3, 4) for n in (0, 48)),
+        *(long(s, n) for s in (2, 3, 4) for n in (0, 48)),
     ],
 )
 def test_refined_nears_swaps_on_the_true_band_in_the_hall(seed, slots):

@@ -15,6 +15,7 @@ TINY = paper.Grid(
 )
 
 
+@pytest.mark.endurance
 def test_the_papers_figures_come_with_their_numbers(tmp_path):
     study = paper.paper_study(TINY, trials=1, seed=1)
     with ThreadPoolExecutor(1) as pool:

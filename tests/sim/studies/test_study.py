@@ -147,7 +147,8 @@ def test_a_dead_worker_is_an_error():
         pool.submit(os._exit, 1).result()
 
 
-@pytest.mark.parametrize("stop", ["ctrl-c", pytest.param("kill", marks=pytest.mark.endurance)])
+@pytest.mark.endurance
+@pytest.mark.parametrize("stop", ["ctrl-c", "kill"])
 def test_no_worker_outlives_the_command(plan, tmp_path, stop):
     line = command("study", plan, "--out", tmp_path, "--trials", 100_000, "--workers", 2)
     with subprocess.Popen(line, stderr=subprocess.PIPE, text=True, process_group=0) as process:
