@@ -11,7 +11,7 @@ from tests import zygote
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
-gc.set_threshold(10_000)
+gc.set_threshold(100_000)
 
 
 @pytest.hookimpl(optionalhook=True)

@@ -174,6 +174,7 @@ def test_the_dashboard_loads_no_numerical_code():
     assert not {"numba", "bokeh", "accctl.bench.bench"} & set(loaded)
 
 
+@pytest.mark.endurance
 def test_the_demo_moves_and_leaves_no_process():
     line = command("demo", "--dashboard")
     with subprocess.Popen(line, stdout=subprocess.PIPE, text=True, process_group=0) as process:

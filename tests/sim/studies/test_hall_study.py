@@ -12,6 +12,7 @@ from accctl_sim.studies.walk import run_walk
 from accctl_sim.studies.workers import Workers
 
 
+@pytest.mark.endurance
 def test_the_hall_study_draws_rate_over_speed(tmp_path):
     study = hall.hall_study(hall.Grid(64, 8, (8,), (0, 1), choices=3), trials=2, seed=1)
     with ThreadPoolExecutor(1) as pool:

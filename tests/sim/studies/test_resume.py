@@ -10,6 +10,7 @@ import pytest
 from accctl.errors import InputError
 from accctl_sim.studies import hall, paper, results, workers
 from accctl_sim.studies.command import study
+from tests.sizes import long
 from tests.support import ROOT, SMALL, gaussian, write_bench
 
 PLAN = 'bench = "bench.toml"\ntrials = 2\n[sweep]\n"sim.power_dbm" = [-10, 10]\n'
@@ -61,7 +62,7 @@ def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
-@pytest.mark.parametrize("kind", ["plan", "paper", "hall"])
+@pytest.mark.parametrize("kind", ["plan", long("paper"), "hall"])
 def test_a_resume_gives_the_same_files_and_repeats_no_trial(
     kind, plan, pool, tmp_path, monkeypatch
 ):
