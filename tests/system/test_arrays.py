@@ -86,7 +86,8 @@ def test_the_advice_on_missing_entries_works(tmp_path):
 
 
 def test_the_emulator_plays_a_grid_in_the_hall():
-    tables = {"array": SMALL | {"rows": 4}, "sim": {"scene": "hall"}, "pilots": {"users": 2}}
+    pilots = {"users": 2, "samples": 1024}  # so many that no draw of the stream's noise decides
+    tables = {"array": SMALL | {"rows": 4}, "sim": {"scene": "hall"}, "pilots": pilots}
     channel = SimFrontend(BenchConfig.of(**tables)).true_channel()
     with (
         Emulator(patient(**tables)) as emulator,

@@ -153,7 +153,7 @@ def test_measured_bands_train(data, name, chains):
 
 @pytest.mark.parametrize("switch", ["open-ris", "sequencer"])
 def test_real_drivers_carry_the_pilots(switch):
-    pilots = {"users": 2, "bandwidth_hz": 80e3, "offset_ppm": 0.1}
+    pilots = {"users": 2, "bandwidth_hz": 80e3, "offset_ppm": 0.1, "samples": 4096}
     config = patient(
         array={"pixels": 256 if switch == "open-ris" else 32, "chains": 4},
         frontend={"sample_rate_hz": 1e5, "latency_s": 0.02},
