@@ -19,7 +19,7 @@ from accctl.errors import InputError
 from accctl_sim.emulator import framing
 from accctl_sim.emulator.faults import OUTAGE_S, Faults
 from accctl_sim.emulator.receiver import LiveReceiver
-from accctl_sim.emulator.relays import Relays
+from accctl_sim.emulator.relays import HISTORY_S, Relays
 from accctl_sim.emulator.worker import Worker
 from accctl_sim.randomness import generator
 
@@ -28,7 +28,8 @@ _FAST_HZ = 500e3  # from this rate to twice it, messages shrink to half that, as
 _CATCH_UP_S = 0.03  # the longest message of a backlog
 _SLACK_S = 0.003  # for rendering, waking up and the socket
 _BLIND_SLACK_S = 0.015  # without an index, a host cannot tell that a message is late
-_OVERFLOW_S = 2.0  # further behind than this, samples are dropped as a radio would
+# Further behind than the host would wait, samples are dropped as a radio would. Its limits:
+_OVERFLOW_S = 2.0, HISTORY_S - 5
 _IDLE_MS = 5  # the longest wait for a listener
 _TAG_EVERY, _LOOK_EVERY = 100, 20  # messages
 
@@ -45,6 +46,8 @@ class Stream:
         self._longest = math.ceil(_LONGEST_S * self._rate_hz)
         slack_s = _SLACK_S if config.frontend.tags else _BLIND_SLACK_S
         self.latency_s = round(delay_s + self._longest / self._rate_hz + slack_s, 6)
+        overflow_s = float(np.clip(config.frontend.timeout_s, *_OVERFLOW_S))
+        self._most_behind = (delay_s + overflow_s) * self._rate_hz
         self._publishes = config.frontend.socket == "pub"
         self.address = "tcp://127.0.0.1:*"
         self.worker = Worker("emulated-radio", self._step)
@@ -115,7 +118,7 @@ class Stream:
         if fault == "stream-gap":
             self._next += 2 * self._longest
             self._messages = 0
-        if self.now() - self._next > (self._delay_s + _OVERFLOW_S) * self._rate_hz:
+        if self.now() - self._next > self._most_behind:
             self._next, self._messages = self.now(), 0
         if not self._has_listener():
             self._socket.poll(_IDLE_MS, zmq.POLLIN if self._publishes else zmq.POLLOUT)

@@ -15,7 +15,7 @@ TAG_BYTES = 3 * (8 + 10 + 11) + 23 + 9 + 9
 
 @contextmanager
 def listening(**options):
-    config = scene(sim={"snr_db": 60, "noise_dbfs": 0})
+    config = scene(sim={"snr_db": 60, "noise_dbfs": 0}, frontend={"timeout_s": PATIENCE_S})
     kind = zmq.PULL if options.get("socket") == "push" else zmq.SUB
     with (
         talking(config=config, **options) as (emulator, wire),
@@ -59,6 +59,18 @@ def test_samples_follow_the_relays_after_the_delay():
         assert time.monotonic() - began >= 0.05
         levels = np.abs(np.frombuffer(socket.recv(), "<c8").reshape(-1, 2)).mean(axis=0)
         assert levels == pytest.approx(np.abs(emulator.true_channel()[[2, 5], 0]), rel=0.002)
+
+
+@pytest.mark.parametrize(("behind_s", "dropped"), [(3, False), (20, True)])
+def test_a_patient_host_gets_the_backlog_of_a_stall(behind_s, dropped):
+    with listening() as (emulator, _, socket):
+        index, block = decode(socket.recv())
+        emulator._frontend._start -= behind_s
+        last, gaps = index + behind_s * RATE_HZ, 0
+        while (expected := index + len(block)) < last:
+            index, block = decode(socket.recv())
+            gaps += index != expected
+    assert gaps == dropped
 
 
 def test_a_late_stream_still_gives_each_sample_its_own_moment():
