@@ -131,15 +131,25 @@ class Codebook:
 
     def __getitem__(self, index: int) -> Codeword:
         index = range(len(self))[index]
-        number = bisect_right(self._firsts, index) - 1
-        row, column = divmod(index - self._firsts[number], self._rooms[number][1])
-        shape, offset = self.shapes[number], row * self.columns + column
+        number, offset = self._place(index)
+        shape = self.shapes[number]
         if self._table is None:
             mask = (self._first_masks[number] >> offset).to_bytes(mask_bytes(self.pixels))
         else:
             mask = self._table[index].tobytes()
-        active = tuple([position + offset for position in shape.positions])
+        active = self.pixels_of(index)
         return Codeword(shape.family, shape.parameter, active[0], active, mask)
+
+    def pixels_of(self, index: int) -> tuple[int, ...]:
+        """A codeword's pixels, without the work of its mask. `index` counts from 0."""
+        number, offset = self._place(index)
+        return tuple([position + offset for position in self.shapes[number].positions])
+
+    def _place(self, index: int) -> tuple[int, int]:
+        """The number of a codeword's shape, and what it adds to the shape's positions."""
+        number = bisect_right(self._firsts, index) - 1
+        row, column = divmod(index - self._firsts[number], self._rooms[number][1])
+        return number, row * self.columns + column
 
     def extent(self, shape: Shape) -> Size:
         """The rows and columns that a shape spans."""

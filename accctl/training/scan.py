@@ -62,7 +62,7 @@ def _codewords(
     problem: Problem[Measurement], groups: list[list[int]], stage: str
 ) -> Probing[Measurement, list[_Best]]:
     sets = (
-        (number, index, problem.codebook[index].pixels)
+        (number, index, problem.codebook.pixels_of(index))
         for number, group in enumerate(groups)
         for index in group
     )

@@ -19,8 +19,9 @@ def stage1(codebook: Codebook, family: str, routable: Bools) -> list[int]:
 
 def _nearest(usable: Bools, step: int) -> Ints:
     """The usable places that are nearest to the multiples of `step`."""
-    if not len(places := np.flatnonzero(usable)):
-        return places
+    places = usable.nonzero()[0]
+    if len(places) in (0, len(usable)):
+        return places[::step]
     wanted = np.arange(0, len(usable), step)
     after = np.searchsorted(places, wanted)
     left, right = places.take(after - 1, mode="clip"), places.take(after, mode="clip")
