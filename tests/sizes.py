@@ -2,6 +2,9 @@
 
 import pytest
 
+#: The emulated switches that stand for the rest: a serial one, a VISA one and the sequencer.
+ONE_OF_EACH = ("open-ris", "scpi-bank", "sequencer")
+
 
 def long(*values, id=None):
     """A case for `make endurance`."""

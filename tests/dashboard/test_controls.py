@@ -128,7 +128,8 @@ def test_a_click_on_the_drawing_picks_that_pixel(browser, tmp_path, kind):
         page.check_both_sizes()
 
 
-@short_and_long("size", DESKTOP, PHONE)
+@pytest.mark.endurance
+@pytest.mark.parametrize("size", [DESKTOP, PHONE])
 def test_a_spur_stands_apart_from_the_tones_and_a_watcher_has_no_controls(browser, tmp_path, size):
     resize(browser, *size)
     sim = {"snr_db": 20, "spur_db": 50, "spur_hz": 3e5, "clipping": True, "dead_chains": [2]}

@@ -101,6 +101,7 @@ def test_the_page_follows_a_training_and_a_restart(browser, tmp_path):
     page.wait("banner", "The dashboard has stopped")
 
 
+@pytest.mark.endurance
 def test_the_page_shows_each_users_sinr_over_frequency(browser, tmp_path):
     band, offsets_mhz = 10 * gaussian(np.random.default_rng(0), 4, 32, 3), [-6, -2, 2, 6]
     write_channel(tmp_path / "h.npz", Channel(band[None], 3.5e9 + 1e6 * np.array(offsets_mhz)))
@@ -168,6 +169,7 @@ def test_the_page_maps_the_sources(browser, tmp_path, monkeypatch):
         page.check_quiet()
 
 
+@pytest.mark.endurance
 def test_the_page_shows_an_objective_that_is_not_installed(browser, tmp_path, monkeypatch):
     monkeypatch.setattr("accctl.dashboard.board._SILENCE_S", float("inf"))  # no status follows
     with child_daemon(write_bench(tmp_path)) as daemon:

@@ -76,6 +76,7 @@ def test_angles_from_the_command_line(tmp_path):
     assert "Sum rate" not in page
 
 
+@pytest.mark.endurance
 def test_a_long_sweep_makes_a_small_page(tmp_path):
     (decision,) = record(tmp_path, [""], 2501, pilots={"users": 2})
     with Recorder(tmp_path, {}) as recorder, training(array=SMALL) as (trainer, log):

@@ -62,6 +62,7 @@ def test_a_mat_file_keeps_what_a_capture_belongs_to(tmp_path, calibration, warni
     assert read_stamp(file) == ([3, 7], [1, 0], bool(calibration), warnings.split())
 
 
+@pytest.mark.endurance
 def test_locate_reads_a_captured_mat_file(lab, tmp_path):
     lab.set(range(0, 32, 2))
     accctl("capture", "shot.MAT", "--control", lab.address, cwd=tmp_path)

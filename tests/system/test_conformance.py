@@ -8,12 +8,11 @@ from accctl_sim.emulator import PROFILES, Emulator
 from tests.drivers.frontends.support import RATE_HZ, install_uhd
 from tests.drivers.frontends.test_soapy import device as soapy_address
 from tests.drivers.frontends.test_soapy import library  # noqa: F401
-from tests.sizes import long
+from tests.sizes import ONE_OF_EACH, long
 from tests.support import PATIENCE_S, patient
 
 SCENE = patient(pilots={"users": 2})
-# One of each link, and the sequencer, stand for the rest in `make test`.
-BOARDS = [one if one in ("open-ris", "scpi-bank", "sequencer") else long(one) for one in PROFILES]
+BOARDS = [one if one in ONE_OF_EACH else long(one) for one in PROFILES]
 STREAMS = {"push": {"socket": "push"}, "untagged": {"tags": False, "delay_s": 0.01}}
 SWITCHED = (
     test_no_sample_is_older_than_the_switching,  # noqa: F405

@@ -16,7 +16,7 @@ from accctl.bench.observer import Observer
 from accctl.service.daemon import in_thread
 from accctl_drivers.frontends.gnuradio import reader
 from accctl_sim.emulator import PROFILES, Emulator
-from tests.sizes import long, short_and_long
+from tests.sizes import ONE_OF_EACH, long, short_and_long
 from tests.support import (
     FREE_PORTS,
     PAPER,
@@ -77,7 +77,10 @@ def hurried(switch, timeout_s):
 
 
 @short_and_long("least", 0, 167)
-@pytest.mark.parametrize(("seed", "profile"), list(enumerate(PROFILES)))
+@pytest.mark.parametrize(
+    ("seed", "profile"),
+    [case if case[1] in ONE_OF_EACH else long(*case) for case in enumerate(PROFILES)],
+)
 def test_under_faults_every_sample_is_of_its_mask(tmp_path, seed, profile, least):
     """Each fault happens once, and then random ones, up to `least` in all."""
     np.save(tmp_path / "ramp.npy", 1000.0 * np.arange(1, 33))  # a sample's size names its pixel

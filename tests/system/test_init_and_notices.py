@@ -10,6 +10,7 @@ from accctl.bench.devices import make_frontend
 from accctl.objectives.ignored import notice
 from accctl.objectives.rate.estimators import make_pilots
 from accctl_drivers.frontends import vendor
+from tests.sizes import long
 from tests.support import ROOT, SMALL, accctl, training, write_bench
 
 INIT = BenchConfig.load(ROOT / "accctl/cli/bench.toml")
@@ -85,7 +86,7 @@ def test_healthy_benches_get_no_notice():
         "compare bench.toml",
         "doctor bench.toml",
         "campaign run plan.toml --out run",
-        "study study.toml --out out --workers 1",
+        long("study study.toml --out out --workers 1"),
     ],
 )
 def test_a_command_says_it_once(tmp_path, command):

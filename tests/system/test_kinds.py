@@ -25,7 +25,7 @@ from tests.support import (
 
 SIMULATED = ["simulator", "emulator", "tracking", "wideband", "angles", "grid", "campaign", "study"]
 EMULATED = ["serial", "sequencer", "visa", "gnuradio", "analyser"]
-SLOW = ["emulator", "study"]
+SLOW = ["emulator", "study", "tracking", "grid"]
 RADIOS = ["soapy", "usrp"]
 
 

@@ -51,8 +51,8 @@ def test_the_readmes_commands_run_in_new_interpreters(tmp_path):
 
 
 def by_length(page):
-    """`make test` runs the pages that a newcomer follows, and `make endurance` the reference."""
-    first = page.name in ("README.md", "tutorial.md", "testing.md")
+    """`make test` runs two short pages, and `make endurance` the rest."""
+    first = page.name in ("README.md", "testing.md")
     return (pytest.param if first else long)(page, id=page.name)
 
 

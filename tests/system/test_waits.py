@@ -12,6 +12,7 @@ import pytest
 from tests.support import accctl, command, gaussian, write_bench
 
 
+@pytest.mark.endurance
 def test_compiling_is_announced_once_and_loading_never(tmp_path):
     loops = "from accctl.dsp.jit import compiled\n" + "".join(
         f"def {name}(): return 1\n{name}.__module__ = 'accctl.dsp.jit'\ncompiled({name})()\n"

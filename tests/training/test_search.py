@@ -125,7 +125,7 @@ def test_a_channel_says_how_many_subcarriers_it_needs():
     assert needed(gaussian(rng, 1000, 256, 2)) == MOST_SUBCARRIERS
 
 
-@pytest.mark.parametrize(("bandwidth_hz", "scenes"), [(100e6, 2), long(40e6, 10), long(100e6, 10)])
+@pytest.mark.parametrize(("bandwidth_hz", "scenes"), [(100e6, 1), long(40e6, 10), long(100e6, 10)])
 def test_a_noisy_band_is_searched_nearly_as_well_as_the_true_one(bandwidth_hz, scenes):
     problem = Trainer(Bench(BenchConfig.of(array=PAPER))).problem
     utility, shares = Utility.sum_rate(16), []

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from accctl_sim.emulator import Emulator
-from tests.sizes import long
 from tests.support import (
     PAPER,
     accctl_json,
@@ -31,13 +30,8 @@ def wide(users=4, array=None, **sim):
     }
 
 
-@pytest.mark.parametrize(
-    ("seed", "slots"),
-    [
-        (1, 0),
-        *(long(s, n) for s in (2, 3, 4) for n in (0, 48)),
-    ],
-)
+@pytest.mark.endurance
+@pytest.mark.parametrize(("seed", "slots"), [(1, 0), *((s, n) for s in (2, 3, 4) for n in (0, 48))])
 def test_refined_nears_swaps_on_the_true_band_in_the_hall(seed, slots):
     with training(**wide(16, PAPER, seed=seed, sequence_slots=slots)) as (trainer, _):
         decision = trainer.train("refined")

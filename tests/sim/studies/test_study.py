@@ -84,6 +84,7 @@ def test_trials_are_paired_and_touch_no_device(plan, local):
     assert not (plan.parent / "relays.sqlite").exists()
 
 
+@pytest.mark.endurance
 def test_one_worker_repeats_the_numbers_of_two(plan, local, tmp_path, capsys):
     study(str(plan), tmp_path, workers=1)
     assert (tmp_path / "trials.csv").read_bytes() == (local[0] / "trials.csv").read_bytes()
